@@ -1,0 +1,23 @@
+"""All waiting and measuring goes through a clock, so that it can be a virtual one."""
+
+import time
+from typing import Protocol
+
+
+class Clock(Protocol):
+    def now(self) -> float:
+        """Seconds since the bench was opened."""
+
+    def sleep(self, seconds: float) -> None: ...
+
+
+class RealClock:
+    def __init__(self) -> None:
+        # time.monotonic ticks only every 16 ms on Windows.
+        self._origin = time.perf_counter()
+
+    def now(self) -> float:
+        return time.perf_counter() - self._origin
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(max(0.0, seconds))

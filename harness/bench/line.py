@@ -1,0 +1,221 @@
+"""One bus, seen from the harness's end. It never retries, and every byte that it reads is accounted for."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from harness.bench.clock import Clock
+from harness.bench.logbook import Logbook
+from harness.bench.wire import Wire
+from harness.errors import BenchError
+from harness.protocols.framing import frame_silence
+from harness.testbed.schema import Bus
+from harness.traffic.exchange import Chunk, Direction, Exchange
+from harness.traffic.recorder import Recorder
+
+# What a busy host or network may add to any one delay. Checks of timing repeat instead of relying on it.
+HOST_SLACK = 0.1
+# How much longer the line listens for a missing reply, so that a late one is laid to its own request.
+LATE_REPLY_WAIT = 1.0
+_BABBLE_SECONDS = 10.0
+_BABBLE_BYTES = 65536
+_TURNAROUND = b"\x00\xff"
+
+
+@dataclass(frozen=True)
+class Listening:
+    """How to wait for what a request brings."""
+
+    within: float
+    reply_length: Callable[[bytes], int | None]
+    reply_due: bool = True  # False: silence is a possible answer, so `within` is the whole wait
+
+
+@dataclass(frozen=True)
+class Pause:
+    """A gap inside a request."""
+
+    after_bytes: int
+    seconds: float
+
+
+class UnexpectedBytes(Exception):
+    """Bytes came when no request was open. They belong to `exchange`, the last one on the line."""
+
+    def __init__(self, exchange: Exchange) -> None:
+        self.exchange = exchange
+
+
+class Line:
+    def __init__(
+        self, name: str, bus: Bus, wire: Wire, clock: Clock, logbook: Logbook, recorder: Recorder | None = None
+    ) -> None:
+        self.name = name
+        self.bus = bus
+        self.clock = clock
+        self.wire = wire
+        self.silence = frame_silence(bus.baud, bus.character_bits) if bus.baud else 0.0
+        # A byte is seen only once all of it has arrived and the converter has passed it on.
+        self.uncertainty = bus.latency_ms / 1000 + bus.character_time
+        self._logbook = logbook
+        self._recorder = recorder
+        self._check = ""
+        self._last: Exchange | None = None
+        self._busy_until = clock.now()
+        self._hold = self.uncertainty
+
+    def exchange(self, exchange: Exchange, listening: Listening, pause: Pause | None = None) -> None:
+        """Sends `exchange.sent` and fills in the rest."""
+        self.settle()
+        self._last = exchange
+        self._logbook.add(exchange)
+        if self._recorder and self._check != self._logbook.check:
+            self._check = self._logbook.check
+            self._recorder.remark(self._check)
+        try:
+            self._receive(exchange, listening, self._transmit(exchange, pause))
+        except KeyboardInterrupt:
+            self.hold(listening.within + self.uncertainty)  # its reply may still come
+            raise
+
+    def hold(self, seconds: float) -> None:
+        """Keeps the line silent for this much longer before the next request."""
+        self._hold += seconds
+
+    def linger(self) -> None:
+        """Waits for whatever the converter may still hold."""
+        self._hold = max(self._hold, self.uncertainty)
+        self.settle()
+
+    def settle(self) -> None:
+        """Waits until a request may be sent. Raises UnexpectedBytes if any come meanwhile."""
+        heard = self._listen_until_quiet(max(self.silence, self._hold))
+        self._hold = 0.0
+        if heard and self._last:
+            self._last.extra += heard
+            raise UnexpectedBytes(self._last)
+
+    def settle_quietly(self) -> None:
+        """Like `settle`, for when the check is over and the bytes need only be on record."""
+        with suppress(UnexpectedBytes):
+            self.settle()
+
+    def start_afresh(self) -> None:
+        """Lets the line go quiet when what comes answers no request, as after a power-on. It is still recorded."""
+        self._last = None
+        self.linger()
+
+    def close(self) -> None:
+        self.wire.close()
+        if self._recorder:
+            self._recorder.close()
+
+    def _transmit(self, exchange: Exchange, pause: Pause | None) -> bytes:
+        """Returns what was heard during the pause."""
+        if pause is None:
+            self._write(exchange, exchange.sent)
+            return b""
+        self._write(exchange, exchange.sent[: pause.after_bytes])
+        resume, heard = exchange.sent_until + pause.seconds, b""
+        while self.clock.now() < resume:
+            heard += self._read(resume)
+        self._write(exchange, exchange.sent[pause.after_bytes :])
+        return heard
+
+    def _write(self, exchange: Exchange, data: bytes) -> None:
+        self._note(Direction.TX, data)
+        self.wire.write(data)
+        exchange.sent_until = self._busy_until = self.clock.now() + len(data) * self.bus.character_time
+
+    def _receive(self, exchange: Exchange, listening: Listening, heard: bytes) -> None:
+        if self.bus.echo:
+            heard = self._take_echo(exchange, heard)
+        heard = self._await_reply(exchange, listening, heard)
+        if not heard:
+            return
+        exchange.reply_at = exchange.chunks[-1].time
+        give_up = self.clock.now() + _BABBLE_SECONDS + _BABBLE_BYTES * self.bus.character_time / 8
+        while (length := listening.reply_length(heard)) is None or len(heard) < length:
+            more = self._read(self.clock.now() + self.uncertainty + HOST_SLACK)
+            if not more or len(heard) > _BABBLE_BYTES or self.clock.now() > give_up:
+                exchange.reply = heard + more
+                return
+            heard += more
+        exchange.reply, exchange.complete = heard[:length], True
+        self._busy_until = exchange.chunks[-1].time  # a pty is faster than the rate says
+        exchange.extra = self._without_turnaround(heard[length:]) + self._listen_until_quiet(self.silence)
+
+    def _take_echo(self, exchange: Exchange, heard: bytes) -> bytes:
+        deadline = exchange.sent_until + self.uncertainty + HOST_SLACK + LATE_REPLY_WAIT
+        while (rest := self._after_echo(exchange.sent, heard)) is None and self.clock.now() < deadline:
+            heard += self._read(deadline)
+        if rest is None:
+            exchange.reply = heard
+            raise BenchError(
+                f"bus {self.name} is declared to echo, but did not hand back what was sent; remove echo from the "
+                f"bus, or look for a second talker on it\n{exchange.evidence()}"
+            )
+        return rest
+
+    def _after_echo(self, sent: bytes, heard: bytes) -> bytes | None:
+        before, echo, after = heard.partition(sent)
+        return after if echo and not self._without_turnaround(before) else None
+
+    def _await_reply(self, exchange: Exchange, listening: Listening, heard: bytes) -> bytes:
+        """Waits in stages, since only a look that finds the line silent proves a reply late.
+
+        The time at which bytes are read proves nothing: this process may have been kept waiting itself.
+        """
+        limit = listening.within + self.uncertainty
+        stages = [limit, limit + HOST_SLACK, limit + HOST_SLACK + LATE_REPLY_WAIT] if listening.reply_due else [limit]
+        for stage in stages:
+            while not (start := self._reply_start(exchange, heard)):
+                if not (more := self._read(exchange.sent_until + stage)):
+                    break
+                heard += more
+                if len(heard) > _BABBLE_BYTES or self.clock.now() > exchange.sent_until + stage + _BABBLE_SECONDS:
+                    return heard
+            else:
+                return start
+            exchange.quiet_for = stage
+        return b""
+
+    def _reply_start(self, exchange: Exchange, heard: bytes) -> bytes:
+        start = self._without_turnaround(heard)
+        # Station 255 begins its replies with what looks like a turnaround byte.
+        if (
+            start
+            and exchange.sent[0] == 0xFF
+            and heard.endswith(b"\xff" + start)
+            and start[0] & 0x7F == exchange.sent[1]
+        ):
+            return b"\xff" + start
+        return start
+
+    def _without_turnaround(self, heard: bytes) -> bytes:
+        return heard.lstrip(_TURNAROUND) if self.bus.turnaround_bytes else heard
+
+    def _listen_until_quiet(self, seconds: float) -> bytes:
+        heard, give_up = b"", self.clock.now() + seconds + _BABBLE_SECONDS
+        while more := self._read(self._busy_until + seconds):
+            heard += more
+            if self._without_turnaround(more):
+                seconds = max(seconds, self.uncertainty)
+            if self.clock.now() > give_up or len(heard) > _BABBLE_BYTES:
+                raise BenchError(
+                    f"bus {self.name} never falls silent; look for a second master, swapped wires or missing bias"
+                )
+        return self._without_turnaround(heard)
+
+    def _read(self, deadline: float) -> bytes:
+        if data := self.wire.read(max(0.0, deadline - self.clock.now())):
+            self._busy_until = max(self._busy_until, self._note(Direction.RX, data))
+        return data
+
+    def _note(self, direction: Direction, data: bytes) -> float:
+        chunk = Chunk(self.clock.now(), direction, data)
+        if self._last:
+            self._last.chunks.append(chunk)
+        if self._recorder:
+            self._recorder.record(chunk)
+        return chunk.time

@@ -1,0 +1,83 @@
+"""What one check did and saw, for its report."""
+
+from collections import deque
+from dataclasses import dataclass
+
+from harness.traffic.exchange import Exchange
+
+KEPT_AT_EACH_END = 30
+
+
+@dataclass(frozen=True)
+class Measurement:
+    name: str
+    value: float
+    unit: str
+    uncertainty: float
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    text: str
+
+
+class Section:
+    """Keeps the first and the last entries of a long run of them. The traffic files hold them all."""
+
+    def __init__(self, title: str) -> None:
+        self.title = title
+        self.head: list[Exchange | Event] = []
+        self.tail: deque[Exchange | Event] = deque(maxlen=KEPT_AT_EACH_END)
+        self.omitted = 0
+
+    def add(self, entry: Exchange | Event) -> None:
+        if len(self.head) < KEPT_AT_EACH_END:
+            self.head.append(entry)
+        else:
+            self.omitted += len(self.tail) == KEPT_AT_EACH_END
+            self.tail.append(entry)
+
+
+class Logbook:
+    def __init__(self) -> None:
+        self.open("")
+
+    def open(self, check: str) -> None:
+        self.check = check
+        self.sections = [Section("check")]
+        self.observations: dict[str, str] = {}
+        self.measurements: list[Measurement] = []
+
+    def begin_section(self, title: str) -> None:
+        self.sections.append(Section(title))
+
+    def add(self, entry: Exchange | Event) -> None:
+        self.sections[-1].add(entry)
+
+    def transcript(self) -> str:
+        """The decoded exchanges, with their bytes and times."""
+        lines = []
+        for section in self.sections:
+            if section.head:
+                lines.append(f"--- {section.title}")
+                lines += map(_render, section.head)
+                lines += [f"... {section.omitted} more, in the run's traffic folder"] * bool(section.omitted)
+                lines += map(_render, section.tail)
+        return "\n".join(lines)
+
+
+def _render(entry: Exchange | Event) -> str:
+    if isinstance(entry, Event):
+        return f"{entry.time:10.4f} s  {entry.text}"
+    margin = " " * 14
+    after = "" if entry.reply_time is None else f" after {entry.reply_time * 1000:.1f} ms"
+    lines = [
+        f"{entry.chunks[0].time if entry.chunks else 0:10.4f} s  {entry.addressee}: {entry.asked}",
+        f"{margin}TX {entry.show(entry.sent)}",
+        f"{margin}RX {entry.show(entry.reply)}",
+        f"{margin}=> {entry.answered or ('no valid reply' if entry.reply else 'silence')}{after}",
+    ]
+    return "\n".join(lines + [f"{margin}RX {entry.show(entry.extra)}, unexpected"] * bool(entry.extra))

@@ -1,0 +1,1 @@
+"""Switching the devices on and off."""

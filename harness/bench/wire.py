@@ -1,0 +1,105 @@
+"""A pyserial port of any kind, reduced to writing and to reading with a deadline."""
+
+import os
+import select
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Protocol
+
+import serial
+
+from harness.bench.usb import find_converter
+from harness.errors import BenchError
+from harness.testbed.schema import Bus
+
+_POLL = 0.002
+_WRITE_TIMEOUT = 10.0
+_MOST_AT_ONCE = 65536
+
+
+class Wire(Protocol):
+    @property
+    def sets_rate(self) -> bool:
+        """Whether the testbed's rate and framing reach the cable. A pty or a TCP socket ignores them."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def read(self, timeout: float) -> bytes:
+        """Whatever has arrived, as soon as anything has; nothing only once `timeout` has passed."""
+
+    def close(self) -> None: ...
+
+
+class SerialWire:
+    def __init__(self, name: str, bus: Bus) -> None:
+        self._name = name
+        self._url = url = bus.port or (find_converter(name, bus.usb) if bus.usb else "")
+        scheme = url.partition("://")[0].lower() if "://" in url else ""
+        is_pty = not scheme and os.path.realpath(url).startswith(("/dev/pts/", "/dev/ttys"))
+        self.sets_rate = not is_pty and scheme != "socket"
+        self._selectable = scheme == "socket" or (not scheme and os.name == "posix")
+        # A pty drops parity and 7-bit characters, and then refuses to be opened with them again.
+        data_bits, parity, stop_bits = tuple("8N1" if is_pty or not bus.framing else bus.framing)
+        try:
+            # The timeout is set this once: over RFC 2217 each change of it renegotiates the port.
+            self._port = serial.serial_for_url(
+                url,
+                baudrate=bus.baud or 9600,
+                bytesize=int(data_bits),
+                parity=parity,
+                stopbits=int(stop_bits),
+                timeout=0 if self._selectable else _POLL,
+                write_timeout=None if scheme == "rfc2217" else _WRITE_TIMEOUT,
+                exclusive=None if scheme else True,
+            )
+        except Exception as error:  # termios.error is no OSError, and exists on POSIX alone
+            raise BenchError(f"bus {name}: cannot open {url} ({error}); {_cure(error, bool(scheme))}") from None
+        if scheme == "socket":
+            self._send_at_once()
+
+    def _send_at_once(self) -> None:
+        # Nagle's algorithm would stretch the pauses that checks put inside a frame.
+        with socket.socket(fileno=socket.dup(self._port.fileno())) as duplicate:
+            duplicate.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def write(self, data: bytes) -> None:
+        with self._reporting_loss():
+            self._port.write(data)
+
+    def read(self, timeout: float) -> bytes:
+        with self._reporting_loss():
+            if self._selectable:
+                ready, _, _ = select.select([self._port], [], [], timeout)
+                return self._port.read(_MOST_AT_ONCE) if ready else b""
+            deadline = time.perf_counter() + timeout
+            while not (data := self._port.read(max(1, self._port.in_waiting))) and time.perf_counter() < deadline:
+                continue
+            return data + self._port.read(self._port.in_waiting)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._port.close()
+
+    @contextmanager
+    def _reporting_loss(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise LineLost(f"bus {self._name}: lost {self._url} ({error}); check its cable and converter") from None
+
+
+class LineLost(BenchError):
+    """The port went away while it was open."""
+
+
+def _cure(error: Exception, remote: bool) -> str:
+    text = str(error).lower()
+    if remote:
+        return "check the URL, and that the server is running and has no other client"
+    if "lock" in text or "busy" in text or "access is denied" in text:
+        return "close the program that holds it (another run, a terminal, ModemManager)"
+    if "permission" in text:
+        return "give this user access to it (on Linux, the dialout group)"
+    return "plug the converter in, or correct the port in the testbed; --simulate runs without hardware"

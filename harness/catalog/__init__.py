@@ -1,0 +1,1 @@
+"""What the manuals say, as typed tables with their sources."""

@@ -1,0 +1,5 @@
+"""Rohde & Schwarz HMP and HMC804x (SCPI Commands HMP series). They take the standard commands."""
+
+from harness.catalog.scpi import Dialect
+
+DIALECTS = (Dialect("rohde-schwarz", channels=4),)

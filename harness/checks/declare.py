@@ -1,0 +1,63 @@
+"""Decorators that say what a check rests on, and for which ports and cases it exists."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from harness.catalog.modbus import Subject
+from harness.catalog.sources import MODBUS_SERIAL, Source
+from harness.testbed.endpoints import Endpoint
+
+_Check = TypeVar("_Check", bound=Callable[..., Any])
+Cases = Callable[[Endpoint], Mapping[str, Any]]
+
+
+@dataclass
+class Declaration:
+    source: Source | Subject | None = None
+    conditions: list[Callable[[Endpoint], object]] = field(default_factory=list)
+    cases: dict[str, Cases] = field(default_factory=dict)
+
+    def source_for(self, endpoint: Endpoint, arguments: Mapping[str, Any]) -> str:
+        if isinstance(self.source, Subject):
+            return str(endpoint.profile.sources.get(self.source, Source(MODBUS_SERIAL, "2.1")))
+        sources = [self.source, *(getattr(value, "source", None) for value in arguments.values())]
+        return next((str(each) for each in sources if each), "")
+
+
+def declaration(check: Callable[..., Any]) -> Declaration:
+    found: Declaration = vars(getattr(check, "__func__", check)).setdefault("hil_declaration", Declaration())
+    return found
+
+
+def source(document: str | Subject, place: str = "") -> Callable[[_Check], _Check]:
+    """Names a document and a page, or a subject that each family's own manual covers.
+
+    A check without one cites the `source` of its case.
+    """
+
+    def decorate(check: _Check) -> _Check:
+        declaration(check).source = document if isinstance(document, Subject) else Source(document, place)
+        return check
+
+    return decorate
+
+
+def only(condition: Callable[[Endpoint], object]) -> Callable[[_Check], _Check]:
+    """The check exists only for ports that meet the condition."""
+
+    def decorate(check: _Check) -> _Check:
+        declaration(check).conditions.append(condition)
+        return check
+
+    return decorate
+
+
+def cases(**arguments: Cases) -> Callable[[_Check], _Check]:
+    """One check for each value that a function gives for a port. The keys of its mapping go into the check ids."""
+
+    def decorate(check: _Check) -> _Check:
+        declaration(check).cases.update(arguments)
+        return check
+
+    return decorate

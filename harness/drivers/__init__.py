@@ -1,0 +1,1 @@
+"""One class per way of talking to a device."""

@@ -1,0 +1,45 @@
+"""A Modbus slave whose registers are named, signed parameters."""
+
+from collections.abc import Callable, Sequence
+
+from harness.bench.bench import Bench
+from harness.catalog.modbus import Parameter
+from harness.drivers.driver import Driver
+from harness.drivers.modbus import ModbusSlave
+from harness.drivers.modbus_keeper import runs
+from harness.drivers.parameter_keeper import ParameterKeeper
+from harness.protocols.modbus import Table, WriteOne, signed
+from harness.testbed.endpoints import Endpoint
+
+
+class Controller(ModbusSlave):
+    def __init__(self, endpoint: Endpoint, bench: Bench, reach: Callable[[Endpoint], Driver]) -> None:
+        super().__init__(endpoint, bench, reach)
+        assert self.profile.parameters
+        self.table = self.profile.parameters
+        self.keeper = ParameterKeeper(self)
+
+    def get(self, parameter: Parameter | str) -> int:
+        return signed(self.read(Table.HOLDING, self._find(parameter).address)[0])
+
+    def get_all(self, parameters: Sequence[Parameter]) -> dict[Parameter, int]:
+        by_address = {each.address: each for each in sorted(parameters, key=lambda each: each.address)}
+        words = [word for run in runs(list(by_address)) for word in self.read(Table.HOLDING, run.start, len(run))]
+        return dict(zip(by_address.values(), map(signed, words), strict=True))
+
+    def set(self, parameter: Parameter | str, value: int) -> None:
+        self.call(self.setting(parameter, value), f"{self._find(parameter).name} = {value}")
+
+    def setting(self, parameter: Parameter | str, value: int) -> WriteOne:
+        """The request that sets a parameter."""
+        if not -0x8000 <= value <= 0xFFFF:
+            raise ValueError(f"{value} does not fit a register")
+        return WriteOne(Table.HOLDING, self._find(parameter).address, value & 0xFFFF)
+
+    def set_point_range(self) -> range:
+        low, high = self.table[self.table.low_limit], self.table[self.table.high_limit]
+        limits = self.get_all([low, high])
+        return range(limits[low], limits[high] + 1)
+
+    def _find(self, parameter: Parameter | str) -> Parameter:
+        return self.table[parameter] if isinstance(parameter, str) else parameter

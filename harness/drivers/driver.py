@@ -1,0 +1,108 @@
+"""What all drivers share: the line, the verdict on stray and late bytes, and the logbook."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from harness.bench.bench import Bench
+from harness.bench.line import HOST_SLACK, Line, Listening, Pause, UnexpectedBytes
+from harness.bench.logbook import Measurement
+from harness.errors import BenchError, DeviceFault
+from harness.testbed.endpoints import Endpoint
+from harness.traffic.exchange import Exchange
+
+
+@dataclass(frozen=True)
+class Probe:
+    exchange: Exchange
+    recognised: bool  # what came is this protocol, however faulty
+
+    @property
+    def echoed(self) -> bool:
+        """Whether the request itself came back."""
+        heard = (self.exchange.reply + self.exchange.extra).lstrip(b"\x00\xff")
+        return heard.startswith(self.exchange.sent.lstrip(b"\xff"))
+
+
+class Driver(ABC):
+    def __init__(self, endpoint: Endpoint, bench: Bench, reach: "Callable[[Endpoint], Driver]") -> None:
+        self.endpoint = endpoint
+        self.bench = bench
+        self.clock = bench.clock
+        self.reach = reach  # the driver of another port, ready for use
+        self.response_time = endpoint.device.response_ms / 1000
+        self.in_touch = False  # it answered the last request that it had to
+        self.restoring = False
+        self.last: Exchange | None = None
+
+    @property
+    def line(self) -> Line:
+        return self.bench.line(self.endpoint.port.bus)
+
+    @abstractmethod
+    def probe(self) -> Probe:
+        """Sends one harmless request, to learn whether the device is there."""
+
+    def observe(self, name: str, value: object) -> None:
+        """Records an answer that the sources leave open. It must not depend on what the memory holds."""
+        self.bench.logbook.observations[f"{self.endpoint.id}/{name}"] = str(value)
+
+    def measure(self, name: str, seconds: float, low: float | None = None, high: float | None = None) -> None:
+        value, uncertainty = round(seconds * 1000, 2), round(self.line.uncertainty * 1000, 2)
+        lowest, highest = (None if limit is None else round(limit * 1000, 2) for limit in (low, high))
+        self.bench.logbook.measurements.append(Measurement(name, value, "ms", uncertainty, lowest, highest))
+
+    def fault(self, headline: str, expected: str | None = None, exchange: Exchange | None = None) -> DeviceFault:
+        """A failure that can be sent to the vendor as it stands. It shows the last exchange, unless given one."""
+        exchange = exchange or self.last
+        return DeviceFault(f"{self.endpoint} {headline}" + (f"\n{exchange.evidence(expected)}" if exchange else ""))
+
+    @contextmanager
+    def tolerant(self) -> Iterator[None]:
+        """For putting values back: nothing is saved, and a late or untidy reply is good enough."""
+        previous, self.restoring = self.restoring, True
+        try:
+            yield
+        finally:
+            self.restoring = previous
+
+    def finish(self) -> None:
+        """Serves the waits that the line still owes, and fails on bytes that come during them."""
+        try:
+            self.line.linger()
+        except UnexpectedBytes as unexpected:
+            raise self._blame(unexpected.exchange) from None
+
+    def _transact(self, exchange: Exchange, listening: Listening, pause: Pause | None = None) -> None:
+        if self.restoring:
+            self.line.settle_quietly()
+        try:
+            self.last, self.in_touch = exchange, False
+            self.line.exchange(exchange, listening, pause)
+        except UnexpectedBytes as unexpected:
+            raise self._blame(unexpected.exchange) from None
+        self.in_touch = bool(exchange.reply)
+
+    def _require_tidy(self, exchange: Exchange, listening: Listening) -> None:
+        if self.restoring:
+            return
+        if exchange.extra:
+            raise self._blame(exchange)
+        if exchange.reply and exchange.quiet_for >= listening.within + self.line.uncertainty + HOST_SLACK:
+            limit = f"{listening.within * 1000:g} ms"
+            raise self.fault(f"answered late; response_ms allows {limit}", f"a reply within {limit}")
+
+    def _blame(self, exchange: Exchange) -> DeviceFault | BenchError:
+        if exchange.addressee != self.endpoint.id:
+            return BenchError(
+                f"bus {exchange.bus} was disturbed by bytes that followed a request to {exchange.addressee} "
+                f"({exchange.asked}); check that device's response_ms\n{exchange.evidence()}"
+            )
+        what = "sent bytes after its reply" if exchange.reply else "sent bytes after the harness had stopped waiting"
+        return self.fault(f"{what} ({exchange.asked}){self._turnaround_hint(exchange.extra)}", "nothing more", exchange)
+
+    def _turnaround_hint(self, stray: bytes) -> str:
+        if stray[:1] in (b"\x00", b"\xff") and not self.endpoint.bus.turnaround_bytes:
+            return "; if the converter adds 00 or FF, set turnaround_bytes on the bus"
+        return ""

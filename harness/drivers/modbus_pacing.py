@@ -1,0 +1,45 @@
+"""The waits that slaves with timeouts of their own demand of everyone on their bus (KV Nano serial manual 10-5)."""
+
+from collections.abc import Sequence
+
+from harness.catalog.modbus import SlaveProfile
+from harness.protocols.modbus import (
+    MAX_PDU,
+    Function,
+    Malformed,
+    ReadWrite,
+    WriteMany,
+    byte_count,
+    decode_request,
+)
+
+_MARGIN = 0.1
+
+
+def is_open_ended(profile: SlaveProfile, pdu: bytes) -> bool:
+    """Whether the slave cannot tell from the request's own bytes where it ends."""
+    return pdu[0] == Function.DIAGNOSTICS or pdu[0] not in profile.functions or is_misshapen(pdu)
+
+
+def is_misshapen(pdu: bytes) -> bool:
+    try:
+        request = decode_request(pdu)
+    except Malformed:
+        return True
+    write = request.write if isinstance(request, ReadWrite) else request
+    disagrees = isinstance(write, WriteMany) and len(write.data) != byte_count(write.table, write.count)
+    return disagrees or len(pdu) > MAX_PDU
+
+
+def wait_after(profiles: Sequence[SlaveProfile], pdu: bytes, *, sound: bool) -> float:
+    """`sound`: the request was a whole frame, and what followed it was what it called for.
+
+    A request that nobody answered counts as damaged, since a slave cannot tell where its transaction ended.
+    """
+    waits = [0.0]
+    for profile in profiles:
+        if profile.timeouts and (not sound or len(pdu) > MAX_PDU):
+            waits.append(profile.timeouts.inter_character + profile.timeouts.master + _MARGIN)
+        elif profile.timeouts and is_open_ended(profile, pdu):
+            waits.append(profile.timeouts.inter_character + _MARGIN)
+    return max(waits)

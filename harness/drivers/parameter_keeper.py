@@ -1,0 +1,106 @@
+"""Guards a controller, whose registers differ in hazard and depend on one another."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING
+
+from harness.bench.undo import Saved
+from harness.catalog.memory import Hazard
+from harness.catalog.modbus import Access, Parameter
+from harness.drivers.modbus_keeper import MemoryKeeper
+from harness.errors import CannotRun, DeviceFault
+from harness.protocols.modbus import Span, Table, WriteOne
+
+if TYPE_CHECKING:
+    from harness.drivers.controller import Controller
+
+
+class ParameterKeeper(MemoryKeeper):
+    def __init__(self, controller: "Controller") -> None:
+        super().__init__(controller)
+        self._controller = controller
+        self._table = table = controller.table
+        self._selector = table[table.bank_selector]
+        self._writable = [parameter for parameter in table.parameters if parameter.access is Access.READ_WRITE]
+
+    def require_writable(self, span: Span) -> None:
+        super().require_writable(span)
+        for address in span.addresses:
+            parameter = self._table.at(address) if span.table is Table.HOLDING else None
+            if parameter is None or parameter.access is Access.READ_ONLY:
+                self.permissions.require([Hazard.SETTINGS])  # a faulty device could store it somewhere
+            elif parameter.access is not Access.READ_WRITE:
+                raise CannotRun(f"{parameter.name} is never written")
+            else:
+                self.permissions.require(parameter.hazards)
+                for affected in self._writable if parameter.rescales else ():
+                    super().require_writable(affected.span)
+
+    def save(self, span: Span) -> None:
+        written = [each for each in self._writable if span.table is Table.HOLDING and each.address in span.addresses]
+        if any(parameter.rescales for parameter in written):
+            self._save_whole_table()
+        elif written:
+            neighbours = [
+                each
+                for each in self._writable
+                if each.address in (span.address - 1, span.address + span.count)
+                and not (each.rescales or each is self._selector)
+                and each.banked <= any(parameter.banked for parameter in written)
+                and self.may_write(each.span)
+            ]
+            self._save(written + neighbours, at_risk=written)
+
+    def _save_whole_table(self) -> None:
+        """Saves in the reverse of the order in which the values must go back."""
+        marker = (self.slave.endpoint.id, "whole table")
+        if marker in self.undo.covered:
+            return
+        set_points = [each for each in self._writable if each.set_point]
+        self._save([self._selector], at_risk=[self._selector])
+        self._save([each for each in self._writable if not each.banked and not each.rescales], set_points)
+        bank = self._controller.get(self._selector)
+        for each_bank in self._table.banks:
+            self._controller.set(self._selector, each_bank)
+            self._save([each for each in self._writable if each.banked], set_points)
+        self._controller.set(self._selector, bank)
+        for name in reversed(self._table.rescale_order):
+            self._save([self._table[name]], at_risk=[self._table[name]])
+        self.undo.covered.add(marker)
+
+    def _save(self, parameters: Sequence[Parameter], at_risk: Sequence[Parameter]) -> None:
+        bank = self._controller.get(self._selector) if any(each.banked for each in parameters) else None
+        keys = {each: (self.slave.endpoint.id, each.address, bank if each.banked else None) for each in parameters}
+        if not (old := self._controller.get_all([each for each in parameters if keys[each] not in self.undo.covered])):
+            return
+        self._require_restorable({each: old[each] for each in at_risk if each in old})
+        shown = ", ".join(f"{parameter.name} = {value}" for parameter, value in old.items())
+        group = "" if bank is None else f" with {self._selector.name} = {bank}"
+        old_value = f"{self.slave.endpoint.device_name}{group}: {shown}"
+        self.undo.entries.append(Saved(self.slave.endpoint, old_value, partial(self._put_values_back, old, bank)))
+        self.undo.covered.update(keys.values())
+
+    def _require_restorable(self, old: dict[Parameter, int]) -> None:
+        set_points = self._controller.set_point_range() if any(each.set_point for each in old) else None
+        for parameter, value in old.items():
+            values = set_points if parameter.set_point else parameter.values
+            if values is not None and value not in values:
+                raise CannotRun(
+                    f"needs {parameter.name} of {self.slave.endpoint.device_name} inside its range: "
+                    f"its present {value} could not be written back"
+                )
+
+    def _put_values_back(self, old: dict[Parameter, int], bank: int | None) -> None:
+        with self.slave.tolerant():
+            if bank is not None:
+                self._put_values_back({self._selector: bank}, None)
+            changed = self._differing(old)
+            for parameter in changed:
+                with suppress(DeviceFault):
+                    self.slave.call(WriteOne(Table.HOLDING, parameter.address, old[parameter] & 0xFFFF))
+            if changed and (wrong := self._differing(old)):
+                raise self.slave.fault(f"does not hold the old value of {', '.join(each.name for each in wrong)}")
+
+    def _differing(self, old: dict[Parameter, int]) -> list[Parameter]:
+        return [each for each, value in self._controller.get_all(list(old)).items() if value != old[each]]

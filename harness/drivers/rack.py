@@ -1,0 +1,182 @@
+"""Hands out drivers whose devices are powered and answering, and remembers what is out of reach."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from harness.bench.bench import Bench
+from harness.bench.power.channel import PowerChannel
+from harness.bench.undo import Unrestored
+from harness.catalog.hardware import Interface, Mode
+from harness.catalog.memory import Hazard
+from harness.drivers.controller import Controller
+from harness.drivers.driver import Driver, Probe
+from harness.drivers.modbus import ModbusSlave
+from harness.drivers.silence import explain_silence
+from harness.errors import BenchError, CannotRun, DeviceFault
+from harness.testbed.endpoints import Endpoint
+from harness.testbed.schema import StationBy
+
+_PROBES = 3
+_POLL_SECONDS = 0.1
+
+
+class NotRun(CannotRun):
+    """The bench error behind this has been reported once already."""
+
+
+class Rack:
+    def __init__(self, bench: Bench) -> None:
+        self.bench = bench
+        self.layout = bench.layout
+        self._drivers: dict[str, Driver] = {}
+        self._in_use: dict[str, Driver] = {}
+        self._prepared: set[str] = set()
+        self._has_answered: set[str] = set()
+        self._lost: dict[str, BenchError] = {}
+        self._reported: set[BenchError] = set()
+
+    def ready(self, endpoint: Endpoint) -> Driver:
+        """The driver for a check of `endpoint`. Each bench error is raised once; after that, NotRun is."""
+        try:
+            return self.reach(endpoint)
+        except BenchError as error:
+            if error in self._reported:
+                raise NotRun(f"not run: {str(error).splitlines()[0]}") from None
+            self._reported.add(error)
+            raise
+
+    def reach(self, endpoint: Endpoint) -> Driver:
+        driver = self._driver(endpoint)
+        if not driver.in_touch:
+            self._guarded(endpoint.id, lambda: self._get_in_touch(driver))
+        self._in_use[endpoint.id] = driver
+        return driver
+
+    def end_check(self) -> tuple[DeviceFault | BenchError | None, list[Unrestored]]:
+        """Lets the lines settle and puts everything back. Returns what went wrong with each."""
+        trouble: DeviceFault | BenchError | None = None
+        for driver in self._in_use.values():
+            try:
+                driver.finish()
+            except (DeviceFault, BenchError) as error:
+                trouble, driver.in_touch = trouble or error, False
+        self.bench.logbook.begin_section("putting back")
+        unrestored = self.bench.undo.unwind(self.reach)
+        self._in_use.clear()
+        return trouble, unrestored
+
+    def switchable(self, endpoint: Endpoint) -> PowerChannel:
+        """The channel of a device, if every device on it allows switching."""
+        power = endpoint.device.power
+        if power is None:
+            raise CannotRun(f"needs a power entry on {endpoint.device_name}")
+        for name in self.layout.on_channel(power.supply, power.channel):
+            self.layout.of_device(name)[0].permissions.require([Hazard.POWER])
+        self._guarded(f"supply {power.supply}", lambda: self.bench.channel(power))
+        return self.bench.channel(power)
+
+    def power_cycle(self, driver: Driver) -> int:
+        """Cycles a device and those on its channel. Returns how many requests it took to see it back."""
+        channel = self.switchable(driver.endpoint)
+        driver.finish()
+        self._cycle(channel, driver)
+        probes = self._poll(driver)
+        if not probes or not probes[-1].recognised:
+            boot_ms = driver.endpoint.device.power.boot_ms if driver.endpoint.device.power else 0
+            raise driver.fault(f"did not answer within boot_ms ({boot_ms} ms) of power-on", "a reply")
+        driver.measure("boot-time", self.bench.clock.now() - (channel.switched_on_at or 0))
+        return len(probes)
+
+    def _driver(self, endpoint: Endpoint) -> Driver:
+        if endpoint.id not in self._drivers:
+            self._drivers[endpoint.id] = self._driver_class(endpoint)(endpoint, self.bench, self.reach)
+        return self._drivers[endpoint.id]
+
+    def _driver_class(self, endpoint: Endpoint) -> type[Driver]:
+        if endpoint.port.mode is not Mode.MODBUS_SLAVE:
+            raise CannotRun(f"{endpoint.port.mode} has no driver")
+        if endpoint.port.station_by is StationBy.LADDER:
+            raise CannotRun(f"needs the station of {endpoint.id} set in the unit editor, not by the ladder")
+        if any(each.port.mode is Mode.MODBUS_MASTER for each in self.layout.on_bus(endpoint.port.bus)):
+            raise CannotRun(f"needs bus {endpoint.port.bus} without another master")
+        return Controller if endpoint.profile.parameters else ModbusSlave
+
+    def _guarded(self, part: str, action: Callable[[], object]) -> None:
+        """A part of the bench that has failed once is not tried again."""
+        if part in self._lost:
+            raise self._lost[part].with_traceback(None)
+        try:
+            action()
+        except BenchError as error:
+            self._lost[part] = error
+            raise
+
+    def _get_in_touch(self, driver: Driver) -> None:
+        endpoint = driver.endpoint
+        if endpoint.bus.interface is not Interface.ETHERNET:
+            self._guarded(f"bus {endpoint.port.bus}", lambda: driver.line)
+        channel = None
+        with suppress(CannotRun):
+            channel = self.switchable(endpoint)
+        if channel and channel.name not in self._prepared:
+            self._guarded(channel.name, channel.prepare)
+            self._prepared.add(channel.name)
+        probes = self._poll(driver)
+        # A device that has hung gets one cycle. So does one whose supply cannot tell whether it is on.
+        if not probes[-1].recognised and channel and (endpoint.id in self._has_answered or channel.is_on() is None):
+            self._cycle(channel)
+            probes = self._poll(driver)
+        last = probes[-1]
+        if not last.recognised or (last.echoed and not endpoint.bus.echo):
+            driver.in_touch = False
+            stopped = endpoint.id in self._has_answered
+            raise BenchError(explain_silence(endpoint, last, stopped, self._power_is_off(endpoint)))
+        self._has_answered.add(endpoint.id)
+
+    def _cycle(self, channel: PowerChannel, witness: Driver | None = None) -> None:
+        buses = {endpoint.port.bus for name in channel.devices for endpoint in self.layout.of_device(name)}
+        try:
+            channel.off()
+            if witness:
+                self._require_unpowered(channel, witness)
+        finally:
+            for endpoint in (each for bus in buses for each in self.layout.on_bus(bus)):
+                if endpoint.bus.interface is Interface.ETHERNET:
+                    self.bench.drop_line(endpoint.port.bus)
+                if endpoint.id in self._drivers:
+                    self._drivers[endpoint.id].in_touch = False
+            channel.on()
+
+    def _require_unpowered(self, channel: PowerChannel, driver: Driver) -> None:
+        for _ in range(_PROBES):
+            self.bench.clock.sleep(channel.off_seconds / _PROBES)
+            try:
+                if not driver.probe().recognised:
+                    return
+            except BenchError:
+                return
+        raise BenchError(f"{driver.endpoint} still answers with {channel.name} off; correct its power entry")
+
+    def _poll(self, driver: Driver) -> list[Probe]:
+        """Probes a few times, and on for as long as the device may still be booting."""
+        clock, power = self.bench.clock, driver.endpoint.device.power
+        switched_on_at = self.bench.switched_on_at(power) if power else None
+        booted = switched_on_at + power.boot_ms / 1000 if power and switched_on_at is not None else 0.0
+        probes: list[Probe] = []
+        while True:
+            overdue = clock.now() > booted
+            try:
+                probes.append(driver.probe())
+            except BenchError:
+                # An Ethernet device refuses connections while it boots.
+                if overdue or driver.endpoint.bus.interface is not Interface.ETHERNET:
+                    raise
+                self.bench.drop_line(driver.endpoint.port.bus)
+            if probes and (probes[-1].recognised or (overdue and len(probes) >= _PROBES)):
+                return probes
+            clock.sleep(_POLL_SECONDS)
+
+    def _power_is_off(self, endpoint: Endpoint) -> bool:
+        with suppress(BenchError):
+            return bool(endpoint.device.power and self.bench.channel(endpoint.device.power).is_on() is False)
+        return False

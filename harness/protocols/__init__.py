@@ -1,0 +1,1 @@
+"""Codecs: bytes in, values out. No I/O and no clock."""

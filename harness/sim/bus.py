@@ -1,0 +1,98 @@
+"""A simulated cable: bytes take time, talkers collide, and a listener on other settings hears noise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+from harness.catalog.hardware import Interface
+from harness.sim.timeline import Timeline
+from harness.testbed.schema import Bus
+
+_SLICE_SECONDS = 0.004
+
+
+@dataclass(eq=False)
+class Tap:
+    """One node's connection to the bus. `hear` gets bytes once they have arrived, and the time they began."""
+
+    hear: Callable[[bytes, float], None]
+    settings: Bus
+    is_converter: bool = False
+    free_at: float = 0.0
+
+
+@dataclass(eq=False)
+class _Burst:
+    sender: Tap
+    data: bytes
+    start: float
+    end: float
+    collisions: list[tuple[float, float]] = field(default_factory=list)
+
+
+class SimulatedBus:
+    def __init__(self, timeline: Timeline, settings: Bus) -> None:
+        self.timeline = timeline
+        self.settings = settings
+        self._taps: list[Tap] = []
+        self._bursts: list[_Burst] = []
+
+    def connect(self, hear: Callable[[bytes, float], None], *, is_converter: bool = False) -> Tap:
+        self._taps.append(Tap(hear, self.settings, is_converter))
+        return self._taps[-1]
+
+    def is_arriving(self, listener: Tap) -> bool:
+        """Whether bytes for `listener` are on their way now."""
+        now = self.timeline.time
+        return any(each.start < now <= each.end and self._hears(listener, each.sender) for each in self._bursts)
+
+    def send(self, sender: Tap, data: bytes) -> float:
+        """Returns when the last bit will have left."""
+        start = max(self.timeline.time, sender.free_at)
+        character = sender.settings.character_time
+        burst = _Burst(sender, data, start, start + len(data) * character)
+        sender.free_at = burst.end
+        self._bursts = [each for each in self._bursts if each.end >= self.timeline.time]
+        for other in self._bursts:
+            if other.sender is not sender and other.end > start and self._share_wires(sender, other.sender):
+                other.collisions.append((burst.start, burst.end))
+                burst.collisions.append((other.start, other.end))
+        self._bursts.append(burst)
+        for listener in self._taps:
+            if self._hears(listener, sender):
+                # The converter passes bytes on as they come; a device acts on them only at the end.
+                sliced = listener.is_converter and character
+                ends = [*range(1, len(data), max(1, int(_SLICE_SECONDS / character)))] if sliced else []
+                for first, end in zip([0, *ends], [*ends, len(data)], strict=True):
+                    self.timeline.at(start + end * character, partial(self._deliver, burst, listener, first, end))
+        return burst.end
+
+    def _share_wires(self, one: Tap, other: Tap) -> bool:
+        return self.settings.interface is Interface.RS485_2W or not (one.is_converter or other.is_converter)
+
+    def _hears(self, listener: Tap, sender: Tap) -> bool:
+        if listener is sender:
+            return listener.is_converter and self.settings.echo
+        return self.settings.interface is Interface.RS485_2W or listener.is_converter != sender.is_converter
+
+    def _deliver(self, burst: _Burst, listener: Tap, first: int, end: int) -> None:
+        character = burst.sender.settings.character_time
+        data = burst.data[first:end]
+        if burst.collisions:
+            times = (burst.start + (place + 0.5) * character for place in range(first, end))
+            hit = (
+                any(begin - character < time < until + character for begin, until in burst.collisions) for time in times
+            )
+            data = bytes(_garbled(byte) if is_hit else byte for byte, is_hit in zip(data, hit, strict=True))
+        if not _understands(listener.settings, burst.sender.settings):
+            data = bytes(map(_garbled, data))
+        listener.hear(data, burst.start + first * character)
+
+
+def _understands(listener: Bus, sender: Bus) -> bool:
+    """A receiver checks one stop bit at most, so only the rate, the data bits and the parity must agree."""
+    return (listener.baud, (listener.framing or "")[:2]) == (sender.baud, (sender.framing or "")[:2])
+
+
+def _garbled(byte: int) -> int:
+    return (byte * 37 + 0x95) & 0xFF

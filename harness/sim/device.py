@@ -1,0 +1,87 @@
+"""What every simulated device has: power, memory, ports, and its choice among permitted answers."""
+
+import random
+from abc import ABC, abstractmethod
+from array import array
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from harness.catalog.memory import MemoryKind
+from harness.catalog.models import models
+from harness.sim.bus import SimulatedBus
+from harness.sim.timeline import Timeline
+from harness.testbed.endpoints import Endpoint
+from harness.testbed.schema import Device
+
+BOOT_SECONDS = 0.3
+
+_Answer = TypeVar("_Answer")
+
+
+class SimulatedDevice:
+    def __init__(self, timeline: Timeline, declared: Device) -> None:
+        self.timeline = timeline
+        self.declared = declared
+        self.model = models()[declared.model]
+        self.ports: list[SimulatedPort] = []
+        self.running = True  # its program, as opposed to PROG mode
+        self.awake = True
+        self.powered = True
+        self.life = 0  # counts power changes, so that what was begun before one is dropped
+        seed = declared.simulation.seed
+        self.chance = None if seed is None else random.Random(seed)
+        self._cells: dict[MemoryKind, array[int]] = {}
+
+    def choose(self, permitted: Sequence[_Answer]) -> _Answer:
+        return permitted[min(self.declared.simulation.answers, len(permitted)) - 1]
+
+    def cells(self, kind: MemoryKind) -> "array[int]":
+        """The values of one kind of memory, indexed by cell number. All of it survives a power cycle."""
+        if kind not in self._cells:
+            values = array("L", [0]) * kind.cells.stop
+            if self.chance:
+                chance = random.Random(f"{self.declared.simulation.seed} {kind.prefix} {kind.bits}")
+                mask = kind.value_mask if kind.bits == 16 else (1 << kind.bits) - 1
+                values = array("L", (chance.getrandbits(32) & mask for _ in values))
+            self._cells[kind] = values
+        return self._cells[kind]
+
+    def later(self, time: float, action: Callable[[], None]) -> None:
+        life = self.life
+        self.timeline.at(time, lambda: action() if life == self.life else None)
+
+    def set_power(self, on: bool) -> None:
+        if on != self.powered:
+            self.powered, self.awake = on, False
+            self.life += 1
+            if on:
+                self.later(self.timeline.time + BOOT_SECONDS, self.boot)
+
+    def boot(self) -> None:
+        self.awake = True
+        for port in self.ports:
+            port.reset()
+
+
+class SimulatedPort(ABC):
+    def __init__(self, device: SimulatedDevice, endpoint: Endpoint, bus: SimulatedBus) -> None:
+        self.device = device
+        self.endpoint = endpoint
+        self.bus = bus
+        self.timeline = bus.timeline
+        self.tap = bus.connect(lambda data, start: self.hear(data, start) if device.awake else None)
+        self.reply_delay = device.declared.simulation.reply_ms / 1000
+        device.ports.append(self)
+
+    @abstractmethod
+    def hear(self, data: bytes, start: float) -> None: ...
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Forgets what does not survive a power cycle."""
+
+    def transmit(self, data: bytes, delay: float) -> None:
+        def send() -> None:
+            self.bus.send(self.tap, data)
+
+        self.device.later(self.timeline.time + delay, send)

@@ -1,0 +1,42 @@
+"""Builds the devices, buses and supplies that a testbed describes."""
+
+from harness.catalog.hardware import Mode
+from harness.catalog.supplies import dialects
+from harness.sim.bus import SimulatedBus
+from harness.sim.controller import ControllerLogic
+from harness.sim.defects import apply_defects
+from harness.sim.device import SimulatedDevice
+from harness.sim.modbus_port import ModbusPort
+from harness.sim.modbus_slave import SlaveLogic
+from harness.sim.supply import SimulatedSupply
+from harness.sim.timeline import Timeline
+from harness.testbed.endpoints import Endpoint
+from harness.testbed.loading import LoadedTestbed
+
+
+class SimulatedRack:
+    def __init__(self, loaded: LoadedTestbed) -> None:
+        testbed = loaded.testbed
+        self.timeline = Timeline()
+        self.buses = {name: SimulatedBus(self.timeline, bus) for name, bus in testbed.buses.items()}
+        # A supply that a command or a person switches is played by a generic SCPI one.
+        self.supplies = {name: SimulatedSupply(dialects()[each.dialect]) for name, each in testbed.supplies.items()}
+        self.devices = {name: SimulatedDevice(self.timeline, each) for name, each in testbed.devices.items()}
+        for endpoint in loaded.layout.endpoints:
+            self._add_port(endpoint)
+        for device in self.devices.values():
+            if power := device.declared.power:
+                self.supplies[power.supply].connect(power.channel, device)
+        if problems := [each for name, device in self.devices.items() for each in apply_defects(name, device)]:
+            raise loaded.refusal(problems)
+
+    def _add_port(self, endpoint: Endpoint) -> None:
+        device, bus = self.devices[endpoint.device_name], self.buses[endpoint.port.bus]
+        if endpoint.port.mode is Mode.MODBUS_SLAVE:
+            ModbusPort(device, endpoint, bus, self._slave_logic(device, endpoint))
+
+    def _slave_logic(self, device: SimulatedDevice, endpoint: Endpoint) -> SlaveLogic:
+        if not endpoint.profile.parameters:
+            return SlaveLogic(device, endpoint.profile)
+        siblings = (port.logic for port in device.ports if isinstance(port, ModbusPort))
+        return next(siblings, None) or ControllerLogic(device, endpoint)

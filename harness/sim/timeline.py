@@ -1,0 +1,34 @@
+"""The simulator's time. A virtual clock jumps along it; the server follows the wall clock."""
+
+import heapq
+import itertools
+from collections.abc import Callable
+
+
+class Timeline:
+    def __init__(self) -> None:
+        self.time = 0.0
+        self._events: list[tuple[float, int, Callable[[], None]]] = []
+        self._order = itertools.count()
+
+    def now(self) -> float:
+        return self.time
+
+    def sleep(self, seconds: float) -> None:
+        self.run_until(self.time + max(0.0, seconds))
+
+    def at(self, time: float, action: Callable[[], None]) -> None:
+        heapq.heappush(self._events, (max(time, self.time), next(self._order), action))
+
+    @property
+    def next_event(self) -> float | None:
+        return self._events[0][0] if self._events else None
+
+    def run_until(self, time: float, done: Callable[[], object] = bool) -> None:
+        """Runs what is due up to `time`, or up to the moment when `done` becomes true."""
+        while not done():
+            if not self._events or self._events[0][0] > time:
+                self.time = max(self.time, time)
+                return
+            self.time, _, action = heapq.heappop(self._events)
+            action()

@@ -1,0 +1,45 @@
+"""The simulated rack in this process, on a clock that jumps."""
+
+from harness.bench.power.scpi import ScpiSupply
+from harness.bench.power.supply import PowerSupply
+from harness.bench.wire import Wire
+from harness.sim.bus import SimulatedBus
+from harness.sim.converter import SimulatedConverter
+from harness.sim.rack import SimulatedRack
+from harness.testbed.schema import Bus, Supply
+
+
+class VirtualWire:
+    sets_rate = True
+
+    def __init__(self, bus: SimulatedBus) -> None:
+        self._timeline = bus.timeline
+        self._received = bytearray()
+        self.converter = SimulatedConverter(bus, self._received.extend)
+
+    def write(self, data: bytes) -> None:
+        self.converter.send(data)
+
+    def read(self, timeout: float) -> bytes:
+        self._timeline.run_until(self._timeline.time + timeout, self._received.__len__)
+        data = bytes(self._received)
+        self._received.clear()
+        return data
+
+    def close(self) -> None:
+        self._received.clear()
+
+
+class VirtualEquipment:
+    def __init__(self, rack: SimulatedRack) -> None:
+        self.rack = rack
+        self.clock = rack.timeline
+        self._wires = {name: VirtualWire(bus) for name, bus in rack.buses.items()}
+
+    def open_wire(self, name: str, bus: Bus) -> Wire:
+        self._wires[name].converter.tap.settings = bus
+        return self._wires[name]
+
+    def open_supply(self, name: str, supply: Supply) -> PowerSupply:
+        instrument = self.rack.supplies[name]
+        return ScpiSupply(name, instrument.dialect, instrument, self.clock)

@@ -1,0 +1,117 @@
+"""A valid testbed seen from each port of each device, with the catalog's facts filled in."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from harness.catalog.hardware import Mode, Model, PortName
+from harness.catalog.kv_blocks import with_blocks
+from harness.catalog.modbus import SlaveProfile, Timeouts
+from harness.catalog.models import models
+from harness.testbed.permissions import Permissions
+from harness.testbed.schema import Bus, Device, Port, Testbed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Endpoint:
+    """One port of one device."""
+
+    device_name: str
+    device: Device
+    port_name: PortName
+    port: Port
+    bus: Bus
+
+    @property
+    def id(self) -> str:
+        return f"{self.device_name}/{self.port_name}"
+
+    @property
+    def model(self) -> Model:
+        return models()[self.device.model]
+
+    @property
+    def station(self) -> int | None:
+        """The number that it answers to, if this mode on this interface has one."""
+        spec = self.model.modes[self.port.mode]
+        if spec.default_station is None:
+            return self.port.station
+        if not self.bus.interface.multi_drop:
+            return None
+        return spec.default_station if self.port.station is None else self.port.station
+
+    @cached_property
+    def permissions(self) -> Permissions:
+        return Permissions(self.device_name, self.device, self.model)
+
+    @cached_property
+    def profile(self) -> SlaveProfile:
+        """How it behaves as a Modbus slave, with what the testbed declares."""
+        profile = self.model.slave
+        if profile is None:
+            raise ValueError(f"a {self.model.name} is no Modbus slave")
+        if self.device.modbus_map:
+            profile = with_blocks(profile, self.model.memory, self.device.modbus_map)
+        if default := profile.timeouts:
+            inter_character, master = self.port.inter_character_ms, self.port.master_timeout_ms
+            timeouts = Timeouts(
+                inter_character / 1000 if inter_character else default.inter_character,
+                master / 1000 if master else default.master,
+            )
+            profile = replace(profile, timeouts=timeouts)
+        return profile
+
+    def __str__(self) -> str:
+        station = "" if self.station is None else f", station {self.station}"
+        return f"{self.device_name} ({self.device.model}{station} on bus {self.port.bus})"
+
+    def __repr__(self) -> str:
+        return self.id
+
+
+def each_endpoint(testbed: Testbed) -> Iterator[Endpoint]:
+    for name, device in testbed.devices.items():
+        for port_name, port in device.ports.items():
+            if port.bus in testbed.buses:
+                yield Endpoint(name, device, port_name, port, testbed.buses[port.bus])
+
+
+class Layout:
+    """What is connected to what."""
+
+    def __init__(self, testbed: Testbed) -> None:
+        self.testbed = testbed
+        self.endpoints = list(each_endpoint(testbed))
+        self._by_bus: dict[str, list[Endpoint]] = {name: [] for name in testbed.buses}
+        self._by_device: dict[str, list[Endpoint]] = {name: [] for name in testbed.devices}
+        for endpoint in self.endpoints:
+            self._by_bus[endpoint.port.bus].append(endpoint)
+            self._by_device[endpoint.device_name].append(endpoint)
+
+    def on_bus(self, bus: str) -> list[Endpoint]:
+        return self._by_bus[bus]
+
+    def of_device(self, device: str) -> list[Endpoint]:
+        return self._by_device[device]
+
+    def slaves_on(self, bus: str) -> list[Endpoint]:
+        return [endpoint for endpoint in self.on_bus(bus) if endpoint.port.mode is Mode.MODBUS_SLAVE]
+
+    def on_channel(self, supply: str, channel: int) -> dict[str, Device]:
+        return {
+            name: device
+            for name, device in self.testbed.devices.items()
+            if device.power and (device.power.supply, device.power.channel) == (supply, channel)
+        }
+
+    @cached_property
+    def rigs(self) -> dict[str, int]:
+        """The rig of each device. Sharing a bus joins two devices, and so does a supply: it takes one client."""
+        groups: list[set[tuple[str, str]]] = []
+        for name, device in self.testbed.devices.items():
+            group = {("device", name), *(("bus", port.bus) for port in device.ports.values())}
+            if device.power:
+                group.add(("supply", device.power.supply))
+            joined = [other for other in groups if other & group]
+            groups = [other for other in groups if not other & group] + [group.union(*joined)]
+        return {name: number for number, group in enumerate(groups, 1) for kind, name in group if kind == "device"}

@@ -1,0 +1,65 @@
+"""Field types that read what people type: any letter case, ON and OFF, hex ids."""
+
+import re
+from enum import StrEnum
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _name(value: str) -> str:
+    if not value.strip() or len(value) > 60 or "/" in value or not value.isprintable():
+        raise ValueError("a name takes 1 to 60 printable characters and no slash; rename it")
+    return value
+
+
+def _framing(value: str) -> str:
+    framing = re.sub("[-, /]", "", value.upper())
+    if not re.fullmatch("[78][NEO][12]", framing):
+        raise ValueError(f"{value} is no framing; give data bits, parity and stop bits, as in 8E1 or 7N2")
+    return framing
+
+
+def _usb_id(value: Any) -> Any:
+    if isinstance(value, str):
+        if not re.fullmatch("(0x)?[0-9a-f]{1,4}", value.lower()):
+            raise ValueError(f"{value} is no USB id; give up to four hex digits, as in 0403")
+        return int(value, 16)
+    return value
+
+
+_Choice = TypeVar("_Choice", bound=StrEnum)
+_Item = TypeVar("_Item")
+
+# An editor's YAML parser sees 8E1 and 2.10 as numbers, and ON as a word.
+_TEXT_OR_NUMBER = WithJsonSchema({"type": ["string", "number"]})
+_SWITCH_WORDS = [spelling for word in ("on", "off", "yes", "no") for spelling in (word, word.upper(), word.title())]
+
+AnyCase = Annotated[_Choice, BeforeValidator(_lower)]
+Several = Annotated[tuple[_Item, ...], BeforeValidator(_listed)]
+Text = Annotated[str, _TEXT_OR_NUMBER]
+Name = Annotated[str, AfterValidator(_name)]
+Upper = Annotated[str, AfterValidator(lambda value: value.strip().upper())]
+Lower = Annotated[str, AfterValidator(_lower)]
+Framing = Annotated[str, AfterValidator(_framing), _TEXT_OR_NUMBER]
+UsbId = Annotated[int, BeforeValidator(_usb_id), _TEXT_OR_NUMBER]
+Switch = Annotated[bool, WithJsonSchema({"enum": [True, False, *_SWITCH_WORDS]})]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_means_unset(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            return {key: value for key, value in data.items() if value is not None or key not in cls.model_fields}
+        return data

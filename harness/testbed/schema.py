@@ -1,0 +1,165 @@
+"""The testbed file format. The docstrings under the fields are what editors show."""
+
+from enum import StrEnum
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from harness.catalog.hardware import Interface, Mode, PortName
+from harness.catalog.memory import Hazard
+from harness.protocols.framing import Encoding
+from harness.protocols.modbus import Table
+from harness.testbed.fields import AnyCase, Framing, Lower, Name, Section, Several, Switch, Text, Upper, UsbId
+
+FORMAT = 1
+CONVERTER = "converter"
+
+
+class SupplyDriver(StrEnum):
+    SCPI = "scpi"
+    COMMAND = "command"
+    PROMPT = "prompt"
+
+
+class StationBy(StrEnum):
+    EDITOR = "editor"
+    LADDER = "ladder"
+
+
+class Grant(StrEnum):
+    OUTPUTS = Hazard.OUTPUTS.value
+    MODE = Hazard.MODE.value
+    CLOCK = Hazard.CLOCK.value
+    SETTINGS = Hazard.SETTINGS.value
+    POWER = Hazard.POWER.value
+    ALL = "all"
+
+
+class Supply(Section):
+    driver: AnyCase[SupplyDriver]
+    resource: str | None = None
+    """scpi: the VISA resource name."""
+    dialect: Lower = "generic"
+    """scpi: whose commands it speaks."""
+    baud: int | None = Field(default=None, gt=0)
+    """scpi on a serial resource: its rate, if not 9600."""
+    on: str | None = None
+    """command: switches a channel on. {channel}, {volts} and {amps} are filled in. No shell is used."""
+    off: str | None = None
+    """command: switches a channel off."""
+    status: str | None = None
+    """command: prints on or off."""
+
+
+class Usb(Section):
+    serial: Text | None = None
+    vid: UsbId | None = None
+    pid: UsbId | None = None
+    location: Text | None = None
+    interface: Text | None = None
+
+
+class Bus(Section):
+    interface: AnyCase[Interface]
+    port: str | None = None
+    """A path, a COM name or a pyserial URL."""
+    usb: Usb | None = None
+    """Finds the converter by its USB identity instead."""
+    baud: int | None = Field(default=None, gt=0)
+    framing: Framing | None = None
+    """Data bits, parity and stop bits: 8E1."""
+    terminator: Switch = False
+    """The converter's own."""
+    order: Several[Text] = ()
+    """The devices and the word converter, in their order along the cable."""
+    length_m: float | None = Field(default=None, gt=0)
+    echo: Switch = False
+    """The converter hands back what it sends."""
+    turnaround_bytes: Switch = False
+    """The converter adds 00 or FF when the line changes direction."""
+    latency_ms: float = Field(default=16, ge=0, le=5000)
+    """The longest the converter holds a received byte."""
+
+    @property
+    def character_bits(self) -> int:
+        data, parity, stop = tuple(self.framing or "8N1")
+        return 1 + int(data) + (parity != "N") + int(stop)
+
+    @property
+    def character_time(self) -> float:
+        return self.character_bits / self.baud if self.baud else 0.0
+
+
+class Port(Section):
+    bus: Text
+    mode: AnyCase[Mode]
+    adapter: Upper | None = None
+    station: int | None = None
+    station_by: AnyCase[StationBy] = StationBy.EDITOR
+    """ladder: the port starts without a station number."""
+    encoding: AnyCase[Encoding] = Encoding.RTU
+    terminator: Switch = False
+    inter_character_ms: int | None = Field(default=None, ge=10, le=1000)
+    """KV Modbus slave: its inter-character timeout, if the program changes it."""
+    master_timeout_ms: int | None = Field(default=None, ge=100, le=20000)
+    """KV Modbus slave: its master timeout, if the program changes it."""
+
+
+class Power(Section):
+    supply: Text
+    channel: int = Field(default=1, ge=1)
+    volts: float | None = Field(default=None, gt=0)
+    amps: float | None = Field(default=None, gt=0)
+    """The current limit. Those of devices on one channel add up."""
+    off_ms: int = Field(default=2000, ge=0, le=600_000)
+    """The least time that it stays off."""
+    boot_ms: int = Field(default=15_000, ge=1, le=600_000)
+    """The longest it may take to answer after power-on."""
+
+
+class Simulation(Section):
+    defects: Several[Lower] = ()
+    """Named firmware defects."""
+    answers: int = Field(default=1, ge=1, le=3)
+    """Which of the permitted answers it gives where the manual is open."""
+    seed: int | None = None
+    """Starts it from random memory."""
+    reply_ms: float = Field(default=2, ge=0, le=60_000)
+    """How long it takes to start a reply."""
+
+
+class Device(Section):
+    model: Upper
+    ports: dict[AnyCase[PortName], Port] = Field(min_length=1)
+    firmware: Text | None = None
+    response_ms: float = Field(default=1000, gt=0, le=60_000)
+    """The longest it may take to start a reply; also how long a check listens to prove silence."""
+    allow: Several[AnyCase[Grant]] = ()
+    """The hazardous kinds of action that checks may take."""
+    keep_out: Several[Text] = ()
+    """Memory or parameters never to write: D100-D199."""
+    power: Power | None = None
+    modbus_map: dict[AnyCase[Table], dict[Annotated[int, Field(ge=1, le=4)], Upper]] = Field(default={})
+    """KV Nano: the first cell of each block that differs from the default, by table and block number."""
+    long_checks: Switch = False
+    """Also run the checks that take minutes."""
+    simulation: Simulation = Simulation()
+    """How the simulator plays this device. Nothing else reads it."""
+
+
+def _known_format(number: int) -> int:
+    if number != FORMAT:
+        raise ValueError(f"this release reads format {FORMAT}, not {number}; correct it, or upgrade serial-hil")
+    return number
+
+
+class Testbed(Section):
+    """Which device, adapter and terminator sits on which converter."""
+
+    __test__ = False
+
+    format: Annotated[int, AfterValidator(_known_format)]
+    name: Text
+    supplies: dict[Name, Supply] = Field(default={})
+    buses: dict[Name, Bus]
+    devices: dict[Name, Device]

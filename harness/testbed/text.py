@@ -1,0 +1,48 @@
+"""Turns a file into text, however an editor saved it."""
+
+import codecs
+import re
+from pathlib import Path
+
+from harness.testbed.problems import FileProblems, Problem
+
+MAX_BYTES = 1024 * 1024
+UNREADABLE = "\ufffd"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise FileProblems(str(path), [Problem((), f"cannot be read ({error.strerror}); check the path")]) from None
+    if len(data) > MAX_BYTES:
+        raise FileProblems(
+            str(path), [Problem((), "is over the size limit of 1 MiB; split the bench, or check the path")]
+        )
+    text = re.sub("\r+\n?", "\n", _decode(data).replace("\ufeff", "")).rstrip("\x1a\0")
+    # Pasted text brings no-break and full-width spaces; YAML takes some control characters for line ends.
+    text = re.sub("[\u00a0\u3000]", " ", text)
+    text = re.sub("[\x7f-\x9f\u2028\u2029\ufffe\uffff]", UNREADABLE, text)
+    return "\n".join(line.rstrip(" \t") for line in text.split("\n"))
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    if data.count(0) > len(data) // 8:
+        return data.decode("utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le", "replace")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # A legacy code page cannot be told from its bytes. In Shift-JIS, Big5 and GBK no second byte is a line
+        # end, so comments stay comments; a value that holds such text is refused where it is read.
+        return data.removeprefix(codecs.BOM_UTF8).decode("ascii", "replace")
