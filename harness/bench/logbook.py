@@ -17,6 +17,10 @@ class Measurement:
     low: float | None = None
     high: float | None = None
 
+    def __str__(self) -> str:
+        limits = (f", at {word} {limit:g}" for word, limit in (("least", self.low), ("most", self.high)) if limit)
+        return f"{self.name}: {self.value:g} +/- {self.uncertainty:g} {self.unit}{''.join(limits)}"
+
 
 @dataclass(frozen=True)
 class Event:

@@ -1,10 +1,11 @@
 """What checks are written with."""
 
-from harness.checks.declare import cases, only, source
+from harness.checks.declare import cases, on, only, source
 from harness.checks.expect import expect, expect_exception, expect_silence, expect_values, unchanged
-from harness.checks.scratch import distinct, inverted, scratch, scratch_register
+from harness.checks.scratch import broadcast_scratch, distinct, inverted, scratch, scratch_register
 
 __all__ = [
+    "broadcast_scratch",
     "cases",
     "distinct",
     "expect",
@@ -12,6 +13,7 @@ __all__ = [
     "expect_silence",
     "expect_values",
     "inverted",
+    "on",
     "only",
     "scratch",
     "scratch_register",

@@ -53,6 +53,11 @@ def only(condition: Callable[[Endpoint], object]) -> Callable[[_Check], _Check]:
     return decorate
 
 
+def on(*devices: str) -> Callable[[_Check], _Check]:
+    """The check exists only for the devices with these names."""
+    return only(lambda port: port.device_name in devices)
+
+
 def cases(**arguments: Cases) -> Callable[[_Check], _Check]:
     """One check for each value that a function gives for a port. The keys of its mapping go into the check ids."""
 

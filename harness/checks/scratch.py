@@ -8,11 +8,14 @@ from harness.drivers.controller import Controller
 from harness.drivers.modbus import ModbusSlave
 from harness.errors import CannotRun
 from harness.protocols.modbus import Span, Table
+from harness.testbed.endpoints import Endpoint
+
+_PAST_ANY_PARAMETER = 1000
 
 
-def free_runs(slave: ModbusSlave, area: Area) -> list[range]:
+def free_runs(port: Endpoint, area: Area) -> list[range]:
     """The addresses of `area` that keep what is written to them and that the testbed leaves to the checks."""
-    permissions = slave.endpoint.permissions
+    permissions = port.permissions
     if not permissions.allows(*area.kind.hazards):
         return []
     found = (area.addresses_of(cells) for cells in permissions.outside_keep_out(area.kind, area.kind.scratch))
@@ -25,12 +28,43 @@ def scratch(slave: ModbusSlave, where: Table | Area, count: int) -> Span:
         slave.endpoint.permissions.require(where.kind.hazards)
         areas, table = [where], where.table
     else:
-        plain = (area for area in slave.profile.areas_of(where) if area.step == 1 and area.kind.value_mask == 0xFFFF)
-        areas, table = sorted(plain, key=lambda area: len(area.kind.hazards)), where
-    for run in (run for area in areas for run in free_runs(slave, area)):
+        areas, table = _plain_areas(slave.endpoint, where), where
+    for run in (run for area in areas for run in free_runs(slave.endpoint, area)):
         if len(run) >= count:
             return Span(table, run.start, count)
     raise CannotRun(f"needs {count} consecutive addresses of {table} on {slave.endpoint.device_name} outside keep_out")
+
+
+def _plain_areas(port: Endpoint, table: Table) -> list[Area]:
+    plain = (area for area in port.profile.areas_of(table) if area.step == 1 and area.kind.value_mask == 0xFFFF)
+    return sorted(plain, key=lambda area: len(area.kind.hazards))
+
+
+def broadcast_scratch(slave: ModbusSlave, table: Table, count: int) -> Span:
+    """Addresses that are free on this slave and harmless on every other that hears a broadcast."""
+    if isinstance(slave, Controller):
+        starts = [slave.table[slave.table.harmless].address]
+        slave.save(Span(table, starts[0], count))
+    else:
+        runs = [run for area in _plain_areas(slave.endpoint, table) for run in free_runs(slave.endpoint, area)]
+        starts = [start for run in runs for start in range(run.start, run.stop - count + 1, count)]
+        starts.sort(key=lambda start: start < _PAST_ANY_PARAMETER)
+    for start in starts:
+        span = Span(table, start, count)
+        if all(_is_harmless(port, span) for port in slave.bench.layout.slaves_on(slave.endpoint.port.bus)):
+            return span
+    raise CannotRun(f"needs an address of {table} that every device on bus {slave.endpoint.port.bus} leaves free")
+
+
+def _is_harmless(port: Endpoint, span: Span) -> bool:
+    profile = port.profile
+    if all(profile.is_unmapped(span.table, address) for address in span.addresses):
+        return True
+    if profile.parameters:
+        harmless = profile.parameters[profile.parameters.harmless]
+        return span == harmless.span and port.permissions.allows(*harmless.hazards)
+    runs = (run for area in _plain_areas(port, span.table) for run in free_runs(port, area))
+    return any(span.addresses[0] in run and span.addresses[-1] in run for run in runs)
 
 
 def scratch_register(slave: ModbusSlave) -> tuple[Span, int]:

@@ -11,11 +11,16 @@ from harness.testbed.schema import Device, Grant
 class Permissions:
     def __init__(self, name: str, device: Device, model: Model) -> None:
         self._name = name
+        self._long_checks = device.long_checks
         self._granted = {hazard for hazard in Hazard if Grant.ALL in device.allow or Grant(hazard) in device.allow}
         self._keep_out = {text: model.memory.parse_range(text) for text in device.keep_out}
 
     def allows(self, *hazards: Hazard) -> bool:
         return self._granted.issuperset(hazards)
+
+    def require_long_checks(self) -> None:
+        if not self._long_checks:
+            raise CannotRun(f"takes minutes; needs long_checks: on for {self._name}")
 
     def require(self, hazards: Iterable[Hazard]) -> None:
         if missing := sorted(set(hazards) - self._granted):

@@ -1,0 +1,1 @@
+"""The `hil` command. Each subcommand imports what it needs when it runs, so that --help stays quick."""

@@ -1,0 +1,53 @@
+"""Gathers the commands, and turns errors into exit codes."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from harness import __version__
+from harness.cli import check, power, run, sim
+from harness.cli.console import say, warn
+from harness.errors import BenchError, CannotRun, DeviceFault, ExitCode, InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit codes: 0 passed, 1 a device failed a check, 2 wrong usage or input, 3 the bench gave no verdict.",
+)
+for command in (run.run, check.check, sim.sim, power.power, check.schema):
+    app.command()(command)
+
+_EXIT_CODES = {
+    DeviceFault: ExitCode.FAILED,
+    InputError: ExitCode.USAGE,
+    CannotRun: ExitCode.USAGE,
+    BenchError: ExitCode.NO_VERDICT,
+}
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"serial-hil {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Hardware-in-the-loop conformance tests for serial PLCs and temperature controllers."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a Windows pipe cannot take every device name
+    try:
+        app(prog_name="hil")
+    except tuple(_EXIT_CODES) as error:
+        warn(str(error))
+        sys.exit(next(code for kind, code in _EXIT_CODES.items() if isinstance(error, kind)))

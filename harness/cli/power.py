@@ -1,0 +1,51 @@
+"""`hil power`."""
+
+from contextlib import closing
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from harness.cli.console import Simulate, TestbedFile, load_testbed, say
+from harness.errors import InputError
+
+
+class Action(StrEnum):
+    ON = "on"
+    OFF = "off"
+    CYCLE = "cycle"
+    STATUS = "status"
+
+
+def power(
+    file: TestbedFile,
+    action: Annotated[Action, typer.Argument(case_sensitive=False)] = Action.STATUS,
+    devices: Annotated[list[str] | None, typer.Argument(help="By default, all that have a power entry.")] = None,
+    simulate: Simulate = False,
+) -> None:
+    """Switch devices by hand. Every device on a switched channel must allow power."""
+    from harness.drivers.rack import Rack
+    from harness.plugin.opening import open_bench
+    from harness.testbed.problems import suggest
+
+    loaded = load_testbed(file)
+    powered = {name: device.power for name, device in loaded.testbed.devices.items() if device.power}
+    if not powered:
+        raise InputError(f"{file}: no device has a power entry; add one, with its supply and channel")
+    for name in devices or ():
+        if name not in powered:
+            raise InputError(f"{file}: no device called {name} has a power entry; {suggest(name, powered)}")
+    with closing(open_bench(loaded, simulate=simulate)) as bench:
+        names = devices or list(powered)
+        if action is not Action.STATUS:
+            for name in names:
+                Rack(bench).switchable(loaded.layout.of_device(name)[0])
+        channels = list(dict.fromkeys(bench.channel(powered[name]) for name in names))
+        for channel in channels if action in (Action.OFF, Action.CYCLE) else ():
+            channel.off()
+        for channel in channels if action in (Action.ON, Action.CYCLE) else ():
+            channel.on()
+        for channel in channels:
+            state = {True: "on", False: "off", None: "cannot be read back"}[channel.is_on()]
+            volts = channel.measure_volts()
+            say(f"{channel.name} ({', '.join(channel.devices)}): {state}" + ("" if volts is None else f", {volts:g} V"))

@@ -1,0 +1,41 @@
+"""`hil sim`."""
+
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from harness.cli.console import TestbedFile, load_testbed, say, warn
+from harness.errors import BenchError, InputError
+
+
+def sim(
+    file: TestbedFile,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the testbed.yaml that points at it.")],
+    tcp: Annotated[bool, typer.Option("--tcp", help="Serve the buses on loopback TCP instead of ptys.")] = False,
+) -> None:
+    """Serve a bench in real time, as if it were hardware, until a signal."""
+    from harness.sim.rack import SimulatedRack
+    from harness.sim.served_testbed import MARK, write_served_testbed
+    from harness.sim.server import Server
+
+    loaded = load_testbed(file)
+    served = out / "testbed.yaml"
+    try:
+        server = Server(SimulatedRack(loaded), tcp=tcp)
+    except OSError as error:
+        raise BenchError(f"cannot open the simulator's ports ({error}); try --tcp, or a smaller bench") from None
+    try:
+        if served.exists() and (served.samefile(file) or not served.read_bytes().startswith(MARK.strip().encode())):
+            raise InputError(f"{served} would be overwritten and lost; give --out another folder")
+        out.mkdir(parents=True, exist_ok=True)
+        write_served_testbed(loaded, server, served)
+    except OSError as error:
+        raise InputError(f"{out}: cannot write there ({error.strerror}); give --out another folder") from None
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: setattr(server, "stopping", True))
+    for name, place in (*server.ports.items(), *server.resources.items()):
+        warn(f"{name}: {place}")
+    say("ready")
+    server.run()

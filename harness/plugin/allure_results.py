@@ -1,0 +1,48 @@
+"""Gives each Allure result its check's identity, place in the tree, outcome and traffic."""
+
+import hashlib
+from typing import Any
+
+import allure_commons
+import pytest
+from allure_commons.model2 import Attachment, Label, Parameter, StatusDetails
+
+from harness.plugin.running import Running
+from harness.results.run import Outcome
+from harness.results.text import visible
+
+
+class AllureResults:
+    def __init__(self, running: Running, *, simulated: bool) -> None:
+        self._running = running
+        self._simulated = simulated
+
+    def pytest_sessionstart(self, session: pytest.Session) -> None:
+        allure_commons.plugin_manager.register(self)
+        session.config.add_cleanup(lambda: allure_commons.plugin_manager.unregister(self))
+
+    @allure_commons.hookimpl(tryfirst=True)  # type: ignore[untyped-decorator]
+    def report_result(self, result: Any) -> None:
+        if not (check := self._running.current):
+            return
+        logbook = self._running.logbook
+        result.name, result.fullName = visible(check.title), check.id
+        result.historyId = result.testCaseId = hashlib.sha256(check.id.encode()).hexdigest()[:32]
+        result.status = str(check.outcome)
+        if check.outcome is not Outcome.PASSED:
+            trace = getattr(result.statusDetails, "trace", None) if check.outcome is not Outcome.SKIPPED else None
+            result.statusDetails = StatusDetails(message=visible(check.message), trace=trace and visible(trace))
+        result.description = None  # the title has its first line, and Allure would read the rest as Markdown
+        place = (check.device or "other tests", check.port or "-", check.topic)
+        result.titlePath = list(place)
+        labels = dict(zip(("parentSuite", "suite", "subSuite", "epic", "feature", "story"), place * 2, strict=True))
+        result.labels = [label for label in result.labels if label.name not in labels]
+        result.labels += [Label(name, value) for name, value in labels.items()]
+        result.labels += [Label("tag", "SIMULATED")] * self._simulated
+        result.parameters = [Parameter("source", check.source)] if check.source else []
+        notes = [f"check {check.id}", *(f"observed {name}: {value}" for name, value in logbook.observations.items())]
+        notes += [f"measured {each}" for each in logbook.measurements]
+        text = visible("\n".join([*notes, logbook.transcript()]))
+        file_name = f"{result.uuid}-attachment.txt"
+        allure_commons.plugin_manager.hook.report_attached_data(body=text, file_name=file_name)
+        result.attachments.append(Attachment(name="exchanges", source=file_name, type="text/plain"))

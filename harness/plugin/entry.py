@@ -1,0 +1,34 @@
+"""What pytest loads in every project. It does nothing until the command line names a testbed."""
+
+import argparse
+from collections.abc import Generator
+from contextlib import suppress
+
+import pytest
+
+_WANTED = ("--testbed", "--simulate", "--help", "-h")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_load_initial_conftests(parser: pytest.Parser, args: list[str]) -> Generator[None]:
+    # After the conftests, since other test frameworks have a --testbed too and theirs must win.
+    yield
+    if any(argument.partition("=")[0] in _WANTED for argument in args):
+        with suppress(ValueError, argparse.ArgumentError):
+            _add_options(parser)
+
+
+def _add_options(parser: pytest.Parser) -> None:
+    group = parser.getgroup("serial-hil")
+    group.addoption("--testbed", dest="hil_testbed", metavar="FILE", help="The bench to run the checks on.")
+    group.addoption("--simulate", dest="hil_simulate", action="store_true", help="Play that bench on the simulator.")
+    group.addoption("--hil-out", metavar="DIR", help="Write run.json, junit.xml, Allure results and traffic there.")
+    group.addoption("--hil-progress", action="store_true", help="Show a line per topic instead of a dot per check.")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config: pytest.Config) -> None:
+    if config.getoption("hil_testbed", None) and not config.getoption("help"):
+        from harness.plugin.activation import activate
+
+        activate(config)

@@ -1,0 +1,69 @@
+"""Gathers the findings into one run. With workers, only their controller does this."""
+
+import time
+from collections.abc import Generator
+from typing import Any
+
+import pytest
+
+from harness.plugin.running import Finding, Running
+from harness.results.folder import RunFolder
+from harness.results.run import Check, Outcome, Run
+from harness.results.summary import summary
+
+
+class Recording:
+    def __init__(self, run: Run, folder: RunFolder | None, running: Running, warnings: list[str]) -> None:
+        self._run = run
+        self._folder = folder
+        self._running = running
+        self._warnings = warnings
+        self._began = time.perf_counter()
+
+    def pytest_report_header(self) -> list[str]:
+        return [f"testbed: {self._run.testbed}" + " (SIMULATED)" * self._run.simulated, *self._warnings]
+
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        if report.failed:
+            self._add_broken(report)
+
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if data := getattr(report, "hil", None):
+            finding = Finding.model_validate(data)
+            self._run.checks.append(finding.check)
+            self._run.observations += finding.observations
+            self._run.measurements += finding.measurements
+        elif report.when not in ("setup", "call", "teardown"):  # its worker crashed
+            self._add_broken(report)
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: Any) -> None:
+        self._run.unrestored += getattr(node, "workeroutput", {}).pop("hil_unrestored", [])
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> Generator[None]:
+        try:
+            yield
+        finally:
+            run = self._run
+            run.complete = len(run.checks) >= session.testscollected and exitstatus not in (
+                pytest.ExitCode.INTERRUPTED,
+                pytest.ExitCode.INTERNAL_ERROR,
+                pytest.ExitCode.USAGE_ERROR,
+            )
+            run.checks += self._running.cut_short
+            run.unrestored += self._running.unrestored
+            run.observations = list({each.id: each for each in run.observations}.values())
+            run.seconds = round(time.perf_counter() - self._began, 3)
+            if run.unrestored and session.exitstatus == pytest.ExitCode.OK:
+                session.exitstatus = pytest.ExitCode.TESTS_FAILED
+            if self._folder:
+                self._folder.finish(run)
+
+    def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter, config: pytest.Config) -> None:
+        if not (config.option.hil_progress or config.option.collectonly):
+            terminalreporter.section("serial-hil")
+            terminalreporter.write_line(summary(self._run))
+
+    def _add_broken(self, report: pytest.TestReport | pytest.CollectReport) -> None:
+        self._run.checks.append(Check(id=report.nodeid, outcome=Outcome.BROKEN, message=report.longreprtext))

@@ -1,0 +1,89 @@
+"""Turns each test into checks, one for each port and case, and names them."""
+
+import inspect
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import pytest
+
+from harness.checks.declare import Declaration, declaration
+from harness.plugin.fixtures import PORTS
+from harness.results.run import Check
+from harness.testbed.endpoints import Endpoint, Layout
+
+CHECK = pytest.StashKey[Check]()
+
+
+@dataclass(frozen=True)
+class _Case:
+    endpoint: Endpoint
+    labels: tuple[str, ...]
+
+    @property
+    def id(self) -> str:
+        return "/".join((self.endpoint.id, *self.labels))
+
+
+class Selection:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+
+    def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
+        if "endpoint" in metafunc.fixturenames:
+            declared = declaration(metafunc.function)
+            conditions = [PORTS[name] for name in metafunc.fixturenames if name in PORTS] + declared.conditions[::-1]
+            ports = [port for port in self._layout.endpoints if all(condition(port) for condition in conditions)]
+            found = [each for port in ports for each in self._cases(port, declared, metafunc.config)]
+            metafunc.parametrize(["endpoint", *declared.cases], found)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
+        # For a test that fits no port, pytest makes one skipped item. It is no check.
+        items[:] = [item for item in items if _case(item) or "endpoint" not in getattr(item, "fixturenames", ())]
+        places = {endpoint: place for place, endpoint in enumerate(self._layout.endpoints)}
+        items.sort(key=lambda item: places[case.endpoint] if (case := _case(item)) else len(places))
+        seen: Counter[str] = Counter()
+        for item in items:
+            item.stash[CHECK] = check = _describe(item)
+            seen[check.id] += 1
+            check.id += f"-{seen[check.id]}" * (seen[check.id] > 1)
+            item.extra_keyword_matches.add(check.id)
+
+    def _cases(self, port: Endpoint, declared: Declaration, config: pytest.Config) -> Iterator[Any]:
+        marks = []
+        if config.pluginmanager.hasplugin("xdist"):
+            marks.append(pytest.mark.xdist_group(f"rig{self._layout.rigs[port.device_name]}"))
+        for choice in product(*(cases(port).items() for cases in declared.cases.values())):
+            case = _Case(port, tuple(str(label) for label, _ in choice))
+            values = (value for _, value in choice)
+            yield pytest.param(port, *values, id=case.id, marks=[*marks, pytest.mark.hil_case(case)])
+
+
+def _case(item: pytest.Item) -> _Case | None:
+    mark = item.get_closest_marker("hil_case")
+    return mark.args[0] if mark else None
+
+
+def _slug(name: str) -> str:
+    return name.removeprefix("test_").replace("_", "-")
+
+
+def _describe(item: pytest.Item) -> Check:
+    topic, case = _slug(item.path.stem), _case(item)
+    if not (case and isinstance(item, pytest.Function)):
+        return Check(id=f"{topic}/{_slug(item.name)}", topic=topic, title=item.name)
+    # What is left of pytest's id comes from the test's own parametrize marks.
+    own = item.callspec.id.replace(case.id.encode("unicode_escape").decode(), "", 1).strip("-")
+    labels, name = [*case.labels, *filter(None, [own])], _slug(item.originalname)
+    sentence = (inspect.getdoc(item.function) or name.replace("-", " ").capitalize()).splitlines()[0].rstrip(".")
+    return Check(
+        id="/".join([case.endpoint.id, topic, *labels, name]),
+        device=case.endpoint.device_name,
+        port=case.endpoint.port_name,
+        topic=topic,
+        title=": ".join(filter(None, [" ".join(labels), sentence])),
+        source=declaration(item.function).source_for(case.endpoint, item.callspec.params),
+    )

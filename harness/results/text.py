@@ -1,0 +1,6 @@
+"""Keeps text from testbeds and devices from acting as anything but text."""
+
+
+def visible(text: str) -> str:
+    """Spells out the control characters that would steer a terminal or break XML."""
+    return "".join(each if each.isprintable() or each == "\n" else ascii(each)[1:-1] for each in text)

@@ -1,0 +1,205 @@
+"""Defects in what a Modbus slave does with a request."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from harness.catalog.modbus import Area
+from harness.protocols.modbus import COIL_ON, Outcome, Read, ReadWrite, Request, Span, Table, WriteMany, byte_count
+from harness.sim.defects.defect import Defect, Patch, Sound, changes, wraps
+from harness.sim.defects.modbus_patches import exception, kv, limit, misreads, plc, profile, reply, slave
+from harness.sim.modbus_port import ModbusPort
+from harness.sim.modbus_slave import Refusal
+
+
+def _swapped(data: bytes) -> bytes:
+    return b"".join(data[at : at + 2][::-1] for at in range(0, len(data), 2))
+
+
+def _mirrored(data: bytes) -> bytes:
+    return bytes(int(f"{byte:08b}"[::-1], 2) for byte in data)
+
+
+def _pads_with_ones(_: ModbusPort, sound: Sound, request: Request) -> bytes:
+    answer: bytes = sound(request)
+    if isinstance(request, Read) and request.table.bits == 1 and request.count % 8:
+        return answer[:-1] + bytes([answer[-1] | 0xFF << request.count % 8 & 0xFF])
+    return answer
+
+
+def _overruns(wrong: Table) -> Patch:
+    def store(_: ModbusPort, sound: Sound, table: Table, address: int, values: Sequence[int]) -> None:
+        sound(table, address, [*values, 0] if table is wrong and len(values) > 1 else values)
+
+    return wraps("logic.store", store)
+
+
+def _reads_first(port: ModbusPort, sound: Sound, request: Request) -> bytes:
+    if not isinstance(request, ReadWrite):
+        return bytes(sound(request))
+    early = sound(request.read)
+    return bytes(sound(request)[:1] + early[1:])
+
+
+def _writes_before_checking(port: ModbusPort, sound: Sound, request: Request) -> bytes:
+    if isinstance(request, ReadWrite):
+        with suppress(Refusal):
+            sound(request.write)
+    return bytes(sound(request))
+
+
+def _half_done(port: ModbusPort, sound: Sound, request: Request) -> bytes:
+    try:
+        return bytes(sound(request))
+    except Refusal:
+        if isinstance(request, WriteMany) and request.count > 1:
+            with suppress(Refusal):
+                sound(replace(request, count=1, data=request.data[: byte_count(request.table, 1)]))
+        raise
+
+
+def _fits_data(write: WriteMany) -> WriteMany:
+    length = byte_count(write.table, write.count)
+    return replace(write, data=write.data.ljust(length, b"\0")[:length])
+
+
+def _aliased(wrong: Table, line: int) -> Patch:
+    def move(_: ModbusPort, sound: Sound, table: Table, address: int, rest: object) -> object:
+        return sound(table, address & ~line if table is wrong and address < 2 * line else address, rest)
+
+    return lambda port: [wraps(f"logic.{method}", move)(port) for method in ("load", "store")]
+
+
+def _resized(table: Table, by: int) -> Patch:
+    def resize(areas: tuple[Area, ...]) -> tuple[Area, ...]:
+        last = [area for area in areas if area.table is table][-1]
+        return tuple(replace(last, addresses=last.addresses[:by]) if area is last else area for area in areas)
+
+    return profile(areas=resize)
+
+
+def _takes_one_beyond(port: ModbusPort, sound: Sound, request: Request) -> bytes:
+    mapped = port.logic.profile.area_at
+    if isinstance(request, Read) and request.count == 1 and not mapped(request.table, request.address):
+        return bytes(sound(replace(request, address=request.address - 1)))
+    return bytes(sound(request))
+
+
+def _has_a_hole(_: ModbusPort, sound: Sound, span: Span, *, writing: bool) -> None:
+    if span.table is Table.HOLDING and 5555 in span.addresses:
+        raise Refusal(Outcome.ILLEGAL_ADDRESS)
+    sound(span, writing=writing)
+
+
+def _takes_zero(_: ModbusPort, sound: Sound, count: int, function: int) -> None:
+    sound(count or 1, function)
+
+
+def _takes_low_byte(read: Read) -> Read:
+    return replace(read, count=read.count & 0xFF)
+
+
+def _stale(wrong: Table) -> Patch:
+    return wraps(
+        "logic.load", lambda _, sound, table, at, count: [0] * count if table is wrong else sound(table, at, count)
+    )
+
+
+DEFECTS = (
+    Defect("read-limit-low", "03H refuses its largest count", slave, limit(0x03, -1)),
+    Defect("read-limit-high", "03H takes one register too many", slave, limit(0x03, 1)),
+    Defect("coil-read-limit-low", "01H refuses 2000 coils", plc, limit(0x01, -1)),
+    Defect("coil-read-limit-high", "01H takes 2001 coils", plc, limit(0x01, 1)),
+    Defect("coil-write-limit-low", "0FH refuses 1968 coils", plc, limit(0x0F, -1)),
+    Defect("coil-write-limit-high", "0FH takes 1969 coils", plc, limit(0x0F, 1)),
+    Defect("write-limit-low", "10H refuses 123 registers", plc, limit(0x10, -1)),
+    Defect("write-limit-high", "10H takes 124 registers", plc, limit(0x10, 1)),
+    Defect("read-write-limit-low", "17H refuses to write 121 registers", plc, limit(0x17, -1)),
+    Defect("read-write-limit-high", "17H writes 122 registers", plc, limit(0x17, 1)),
+    Defect("count-zero-accepted", "a count of 0 is not refused", plc, wraps("logic.check_count", _takes_zero)),
+    Defect("count-high-byte-ignored", "03H reads only its count's low byte", slave, misreads(0x03, _takes_low_byte)),
+    Defect("byte-count-unchecked", "10H overlooks a wrong byte count", plc, misreads(0x10, _fits_data)),
+    Defect("exception-01-as-03", "an unknown function gets exception 03", slave, exception(1, 3)),
+    Defect("exception-02-as-03", "an unmapped address gets exception 03", slave, exception(2, 3)),
+    Defect("exception-03-as-04", "a bad value gets exception 04", slave, exception(3, 4)),
+    Defect(
+        "exception-flag-missing",
+        "exceptions lack 80H",
+        slave,
+        reply(None, lambda pdu: bytes([pdu[0] & 0x7F]) + pdu[1:]),
+    ),
+    Defect("function-17-missing", "17H is unknown", plc, changes("logic.functions", lambda known: known - {0x17})),
+    Defect("input-read-missing", "02H is unknown", plc, changes("logic.functions", lambda known: known - {0x02})),
+    Defect(
+        "undocumented-function",
+        "11H is answered though the manual lacks it",
+        lambda port: slave(port) and not kv(port),
+        changes("logic.functions", lambda known: known | {0x11}),
+    ),
+    Defect(
+        "read-bytes-swapped", "03H sends low bytes first", slave, reply(0x03, lambda pdu: pdu[:2] + _swapped(pdu[2:]))
+    ),
+    Defect(
+        "write-bytes-swapped",
+        "10H takes low bytes first",
+        plc,
+        misreads(0x10, lambda it: replace(it, data=_swapped(it.data))),
+    ),
+    Defect(
+        "coil-read-order", "01H packs from the high bit", plc, reply(0x01, lambda pdu: pdu[:2] + _mirrored(pdu[2:]))
+    ),
+    Defect(
+        "coil-write-order",
+        "0FH unpacks from the high bit",
+        plc,
+        misreads(0x0F, lambda it: replace(it, data=_mirrored(it.data))),
+    ),
+    Defect("coil-padding-ones", "unused bits of a reply are 1", plc, wraps("logic.execute", _pads_with_ones)),
+    Defect("coil-never-off", "05H always switches on", plc, misreads(0x05, lambda it: replace(it, field=COIL_ON))),
+    Defect(
+        "coil-value-unchecked",
+        "05H takes any other value for off",
+        plc,
+        misreads(0x05, lambda it: replace(it, field=it.field if it.field == COIL_ON else 0)),
+    ),
+    Defect("sign-bit-lost", "06H drops bit 15", slave, misreads(0x06, lambda it: replace(it, field=it.field & 0x7FFF))),
+    Defect("write-echo-wrong", "10H's reply has count 0", plc, reply(0x10, lambda pdu: pdu[:3] + b"\0\0")),
+    Defect("register-overrun", "10H clears the register after its last", plc, _overruns(Table.HOLDING)),
+    Defect("coil-overrun", "0FH clears the coil after its last", plc, _overruns(Table.COILS)),
+    Defect("read-before-write", "17H reads before it writes", plc, wraps("logic.execute", _reads_first)),
+    Defect(
+        "refused-17-writes",
+        "17H writes though its read is refused",
+        plc,
+        wraps("logic.execute", _writes_before_checking),
+    ),
+    Defect(
+        "refused-write-half-done",
+        "a refused block write stores its first value",
+        plc,
+        wraps("logic.execute", _half_done),
+    ),
+    Defect(
+        "mask-or-unmasked",
+        "16H applies OR to the bits that AND keeps",
+        kv,
+        misreads(0x16, lambda it: replace(it, and_mask=it.and_mask & ~it.or_mask)),
+    ),
+    Defect("register-alias", "holding 4096 to 8191 show 0 to 4095", plc, _aliased(Table.HOLDING, 4096)),
+    Defect("coil-alias", "coils 2048 to 4095 show 0 to 2047", plc, _aliased(Table.COILS, 2048)),
+    Defect("last-register-missing", "the last holding register is unmapped", slave, _resized(Table.HOLDING, -1)),
+    Defect("last-coil-missing", "the last coil is unmapped", plc, _resized(Table.COILS, -1)),
+    Defect("last-input-missing", "the last input is unmapped", plc, _resized(Table.INPUTS, -1)),
+    Defect("one-beyond-readable", "the address after an area reads", slave, wraps("logic.execute", _takes_one_beyond)),
+    Defect("hole-in-the-map", "holding 5555 is unmapped", plc, wraps("logic.check_span", _has_a_hole)),
+    Defect(
+        "overlong-span-accepted",
+        "a request may run off an area",
+        slave,
+        profile(past_the_end=lambda _: (Outcome.ACCEPTED,)),
+    ),
+    Defect("inputs-stale", "inputs do not follow the coils", kv, _stale(Table.INPUTS)),
+    Defect(
+        "input-registers-stale", "input registers do not follow the holding ones", kv, _stale(Table.INPUT_REGISTERS)
+    ),
+)

@@ -1,0 +1,1 @@
+"""The KCE temperature controller."""

@@ -1,0 +1,1 @@
+"""What only the KV Nano does as a Modbus slave."""

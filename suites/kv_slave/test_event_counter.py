@@ -1,0 +1,117 @@
+"""What the event counter counts."""
+
+from contextlib import contextmanager
+
+from harness.catalog.sources import KV_NANO_SERIAL
+from harness.checks import broadcast_scratch, cases, expect_exception, expect_silence, only, scratch, source
+from harness.checks.damage import flipped
+from harness.checks.modbus_cases import WRITES, any_read, functions, has, write_request
+from harness.protocols.modbus import (
+    BROADCAST,
+    CLEAR_COUNTERS,
+    LOOP_BACK,
+    Diagnostic,
+    Function,
+    Outcome,
+    Read,
+    ReadEventCounter,
+    ReadSlaveId,
+    Table,
+    WriteOne,
+)
+
+counts_events = only(has(Function.EVENT_COUNTER))
+manual = source(KV_NANO_SERIAL, "10-20")
+
+
+def expect_count(slave, count, when):
+    if (found := slave.call(ReadEventCounter())) != (0, count):
+        raise slave.fault(
+            f"reports status {found[0]:04X}H and {found[1]} events {when}", f"status 0000H, {count} events"
+        )
+
+
+@contextmanager
+def counting(slave, events, what):
+    slave.call(Diagnostic(CLEAR_COUNTERS))
+    slave.call(any_read(slave))  # so that a counter that was cleared again does not pass for one that stood still
+    yield
+    expect_count(slave, 1 + events, f"after a clear, one read and {what}")
+
+
+@manual
+@counts_events
+def test_clear_sets_it_to_zero_and_reading_it_does_not_count(slave):
+    slave.call(any_read(slave))
+    slave.call(Diagnostic(CLEAR_COUNTERS))
+    expect_count(slave, 0, "after a clear")
+    expect_count(slave, 0, "after a clear and one reading of the counter")
+
+
+@manual
+@counts_events
+@cases(command=lambda port: {"loop-back": Diagnostic(LOOP_BACK), "slave-id": ReadSlaveId()})
+def test_command_counts(slave, command):
+    with counting(slave, 1, command):
+        slave.call(command)
+
+
+@manual
+@counts_events
+def test_count_carries_into_the_high_byte(slave):
+    with counting(slave, 256, "256 more"):
+        for _ in range(256):
+            slave.call(any_read(slave))
+
+
+@manual
+@counts_events
+@cases(function=functions(*WRITES))
+def test_write_counts(slave, function):
+    span = scratch(slave, WRITES[function], 1)
+    slave.save(span)
+    with counting(slave, 1, "one write"):
+        slave.call(write_request(function, span.address, [1]))
+
+
+@manual
+@counts_events
+def test_broadcast_counts(slave):
+    span = broadcast_scratch(slave, Table.HOLDING, 1)
+    slave.save(span)
+    with counting(slave, 1, "one broadcast"):
+        expect_silence(slave, WriteOne(span.table, span.address, 1), "a broadcast write", station=BROADCAST)
+
+
+@manual
+@counts_events
+def test_exception_reply_does_not_count(slave):
+    read = any_read(slave)
+    with counting(slave, 0, "one refused request"):
+        expect_exception(slave, Read(read.table, read.address, 0), Outcome.ILLEGAL_VALUE)
+
+
+@manual
+@counts_events
+def test_damaged_frame_does_not_count(slave):
+    with counting(slave, 0, "one damaged frame"):
+        expect_silence(slave, any_read(slave), "a frame with a bad CRC", damage=flipped(slave))
+
+
+@manual
+@counts_events
+def test_request_to_another_station_does_not_count(slave):
+    station = max(set(range(1, 248)) - {port.station for port in slave.bench.layout.slaves_on(slave.endpoint.port.bus)})
+    with counting(slave, 0, "one request to another station"):
+        expect_silence(slave, any_read(slave), f"a request to station {station}", station=station)
+
+
+@manual
+@counts_events
+def test_count_stops_at_65535(slave):
+    slave.endpoint.permissions.require_long_checks()
+    with counting(slave, 0xFFFE, "65536 more"):
+        read = any_read(slave)
+        for _ in range(0x10000):
+            slave.call(read)
+    slave.call(Diagnostic(CLEAR_COUNTERS))

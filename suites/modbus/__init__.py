@@ -1,0 +1,1 @@
+"""What every Modbus slave must do."""

@@ -1,0 +1,203 @@
+"""Every area lies where the manual, or the testbed's modbus_map, puts it."""
+
+from harness.catalog.memory import overlap
+from harness.catalog.modbus import Subject
+from harness.checks import cases, distinct, expect, expect_exception, expect_values, inverted, source, unchanged
+from harness.checks.modbus_cases import areas, writable_areas, writable_tables
+from harness.checks.scratch import free_runs
+from harness.errors import CannotRun
+from harness.protocols.modbus import Outcome, Read, Span, WriteMany, WriteOne
+
+
+def ends(port):
+    return {"first": 0, "last": -1}
+
+
+def areas_before_a_gap(port, among=areas):
+    return {
+        name: area for name, area in among(port).items() if port.profile.is_unmapped(area.table, area.addresses.stop)
+    }
+
+
+def gaps(port):
+    sides = {
+        f"{name}/{side}": (area, address)
+        for name, area in areas(port).items()
+        for side, address in (("below", area.addresses.start - 1), ("above", area.addresses.stop))
+    }
+    return {name: gap for name, gap in sides.items() if port.profile.is_unmapped(gap[0].table, gap[1])}
+
+
+def junctions(port):
+    pairs = ((name, area, port.profile.area_at(area.table, area.addresses.stop)) for name, area in areas(port).items())
+    return {f"{name}+{upper.name}": (lower, upper) for name, lower, upper in pairs if upper}
+
+
+def mirrors(port):
+    return {
+        f"{name}/as/{other_name}": (area, other)
+        for name, area in writable_areas(port).items()
+        for other_name, other in areas(port).items()
+        if other is not area and other.kind == area.kind and overlap(shown_cells(area), shown_cells(other))
+    }
+
+
+def borrowed(port):
+    lent = ((table, port.profile.areas_of(lender)[0]) for table, lender in port.profile.borrowed.items())
+    return {f"function-{table.read_function:02X}-on-{area.name}": (table, area) for table, area in lent}
+
+
+def shown_cells(area):
+    return overlap(area.cells(area.addresses), area.kind.scratch)
+
+
+@source(Subject.MAP)
+@cases(area=areas, end=ends)
+def test_address_can_be_read(slave, area, end):
+    expect(slave, Read(area.table, area.addresses[:: area.step][end], area.step), (Outcome.ACCEPTED,))
+
+
+@source(Subject.MAP)
+@cases(area=areas)
+def test_area_has_no_hole(slave, area):
+    limit = slave.profile.read_limit(area.table)
+    limit -= limit % area.step
+    for start in area.addresses[::limit]:
+        expect(slave, Read(area.table, start, min(limit, area.addresses.stop - start)), (Outcome.ACCEPTED,))
+
+
+@source(Subject.MAP)
+@cases(area=writable_areas, end=ends)
+def test_address_holds_a_write(slave, area, end):
+    address, mask = area.addresses_of(area.kind.scratch)[:: area.step][end], area.kind.value_mask
+    pattern = distinct(area.table, area.step, mask=mask)
+    for values in (pattern, inverted(area.table, pattern, mask)):
+        slave.write(area.table, address, values)
+        expect_values(slave, area.table, address, values, "after a write")
+
+
+@source(Subject.EXCEPTIONS)
+@cases(gap=gaps)
+def test_read_one_beyond_is_refused(slave, gap):
+    area, address = gap
+    expect_exception(slave, Read(area.table, address), Outcome.ILLEGAL_ADDRESS)
+
+
+@source(Subject.EXCEPTIONS)
+@cases(area=areas_before_a_gap)
+def test_read_that_runs_off_the_end_is_refused(slave, area):
+    request = Read(area.table, area.addresses.stop - area.step, 2 * area.step)
+    expect(slave, request, slave.profile.past_the_end, observe=f"{area.table}/{area.name}/read-off-the-end")
+
+
+@source(Subject.EXCEPTIONS)
+@cases(area=lambda port: areas_before_a_gap(port, writable_areas))
+def test_write_beyond_the_end_is_refused(slave, area):
+    table, last = area.table, Span(area.table, area.addresses.stop - area.step, area.step)
+    with unchanged(slave, last) as before:
+        values = inverted(table, before, area.kind.value_mask)
+        expect_exception(slave, WriteOne.of(table, area.addresses.stop, values[0]), Outcome.ILLEGAL_ADDRESS)
+        observe = f"{table}/{area.name}/write-off-the-end"
+        expect(slave, WriteMany.of(table, last.address, values * 2), slave.profile.past_the_end, observe=observe)
+
+
+@source(Subject.MAP)
+@cases(junction=junctions)
+def test_read_across_two_areas_is_refused_or_right(slave, junction):
+    lower, upper = junction
+    request = Read(lower.table, lower.addresses.stop - 2, 4)
+    answer = expect(slave, request, slave.profile.across_areas, observe=f"{lower.table}/{lower.name}/read-across")
+    for area, address, values in (
+        (lower, request.address, answer.values[:2]),
+        (upper, upper.addresses[0], answer.values[2:]),
+    ):
+        if any(address in run for run in free_runs(slave.endpoint, area)):  # other memory may change by itself
+            expect_values(slave, area.table, address, values, "as a read across two areas showed it")
+
+
+@source(Subject.MAP)
+@cases(table=writable_tables)
+def test_no_two_addresses_share_a_cell(slave, table):
+    """No two addresses share a cell, within an area or between areas"""
+    places = list(probe_places(slave, table))
+    if not places:
+        raise CannotRun(f"needs {table} on {slave.endpoint.device_name} outside keep_out")
+    words = iter(distinct(table.HOLDING, 16 * len(places), mask=0x7FFF))
+    written = {
+        address: as_bits(next(words)) if table.bits == 1 else [next(words) for _ in range(16)] for address in places
+    }
+    for address in written:
+        slave.save(Span(table, address, 16))
+    for address, values in written.items():
+        slave.write(table, address, values)
+    for address, values in written.items():
+        expect_values(slave, table, address, values, "after other addresses were written")
+
+
+def probe_places(slave, table):
+    """Runs of 16 free addresses that lie a power of two apart, as a lost address line would confuse them."""
+    taken = set()
+    for area in slave.profile.areas_of(table):
+        runs = free_runs(slave.endpoint, area)
+        bases = [area.addresses.start, *(run.start for run in runs[:1])]
+        starts = [base + offset for base in bases for offset in (0, *(1 << power for power in range(4, 15)))]
+        for start in starts + [run.stop - 16 for run in runs]:
+            cells = {(area.kind, cell) for cell in area.cells(range(start, start + 16))}
+            if any(start in run and start + 15 in run for run in runs) and not cells & taken:
+                taken |= cells
+                yield start
+
+
+def as_bits(word):
+    return [word >> place & 1 for place in range(16)]
+
+
+@source(Subject.MAP)
+@cases(area=writable_areas)
+def test_every_address_holds_its_own_value(slave, area):
+    slave.endpoint.permissions.require_long_checks()
+    slave.endpoint.permissions.require(area.kind.hazards)
+    if not (runs := free_runs(slave.endpoint, area)):
+        raise CannotRun(f"needs {area.name} of {slave.endpoint.device_name} outside keep_out")
+    values = distinct(area.table, len(area.addresses), mask=area.kind.value_mask)
+    for run in runs:
+        slave.write(area.table, run.start, values[run.start - area.addresses.start :][: len(run)])
+    for run in runs:
+        expect_values(
+            slave, area.table, run.start, values[run.start - area.addresses.start :][: len(run)], "after a write"
+        )
+
+
+@source(Subject.MAP)
+@cases(pair=mirrors)
+def test_both_areas_show_one_memory(slave, pair):
+    area, other = pair
+    slave.endpoint.permissions.require(area.kind.hazards)
+    shared = slave.endpoint.permissions.outside_keep_out(area.kind, overlap(shown_cells(area), shown_cells(other)))
+    channels = [range(run.start + -run.start % 16, run.stop)[:16] for run in shared]
+    if not (cells := next((run for run in channels if len(run) == 16), None)):
+        raise CannotRun(f"needs 16 cells of {area.kind.prefix} on {slave.endpoint.device_name} outside keep_out")
+    for word in (0x1C5A, 0xE3A5):
+        views = {
+            each: as_bits(word) if each.table.bits == 1 else [word + at for at in range(len(each.addresses_of(cells)))]
+            for each in pair
+        }
+        slave.write(area.table, area.addresses_of(cells).start, views[area])
+        expect_values(
+            slave, other.table, other.addresses_of(cells).start, views[other], f"after a write to {area.table}"
+        )
+
+
+@source(Subject.MAP)
+@cases(loan=borrowed)
+def test_read_by_another_tables_function_is_refused_or_right(slave, loan):
+    """A read by another table's function is refused, or right"""
+    table, area = loan
+    runs = free_runs(slave.endpoint, area)
+    request = Read(table, (runs or [area.addresses])[0].start)
+    observe = f"function-{request.function:02X}/on-{area.table}"
+    answer = expect(slave, request, (Outcome.ILLEGAL_ADDRESS, Outcome.ACCEPTED), observe=observe)
+    if runs:
+        expect_values(
+            slave, area.table, request.address, answer.values, f"as function {request.function:02X}H showed it"
+        )

@@ -1,0 +1,36 @@
+"""What a slave is like after its power has been off."""
+
+from harness.catalog.sources import KCE_MANUAL, KV_NANO_SERIAL, TESTBED
+from harness.checks import expect_values, only, scratch_register, source
+from harness.checks.modbus_cases import any_read, has
+from harness.protocols.modbus import Function
+
+# The manual does not say how soon a controller stores what it was sent.
+STORING_TIME = 2.0
+
+
+@source(TESTBED, "boot_ms")
+def test_device_returns(slave, rack):
+    rack.power_cycle(slave)
+    slave.call(any_read(slave), "the first after power-on")
+
+
+@source(KV_NANO_SERIAL, "10-20")
+@only(has(Function.EVENT_COUNTER))
+def test_event_counter_is_cleared(slave, rack):
+    rack.switchable(slave.endpoint)
+    for _ in range(50):
+        slave.call(any_read(slave))
+    requests_since = rack.power_cycle(slave)
+    if (count := slave.event_counter()) > min(requests_since, 49):
+        raise slave.fault(f"has {count} in its event counter just after power-on", "a count that began again at 0")
+
+
+@source(KCE_MANUAL, "6.2")
+def test_stored_parameter_is_kept(controller, rack):
+    rack.switchable(controller.endpoint)
+    span, value = scratch_register(controller)
+    controller.write(span.table, span.address, [value])
+    controller.clock.sleep(STORING_TIME)
+    rack.power_cycle(controller)
+    expect_values(controller, span.table, span.address, [value], "after a power cycle")

@@ -1,0 +1,10 @@
+"""Puts the ports that no suite can exercise into the report."""
+
+from harness.catalog.hardware import Mode
+from harness.checks import only
+from harness.errors import CannotRun
+
+
+@only(lambda port: port.port.mode is not Mode.MODBUS_SLAVE)
+def test_mode(endpoint):
+    raise CannotRun(f"no suite exercises {endpoint.port.mode}")
