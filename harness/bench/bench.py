@@ -21,7 +21,7 @@ class Bench:
         self.clock = equipment.clock
         self.logbook = Logbook()
         self.undo = UndoLog()
-        self._equipment = equipment
+        self.equipment = equipment
         self._traffic_folder = traffic_folder
         self._lines: dict[str, Line] = {}
         self._supplies: dict[str, PowerSupply] = {}
@@ -30,7 +30,7 @@ class Bench:
     def line(self, name: str) -> Line:
         if name not in self._lines:
             bus = self.layout.testbed.buses[name]
-            wire = self._equipment.open_wire(name, bus)
+            wire = self.equipment.open_wire(name, bus)
             settings = " ".join(str(each) for each in (bus.interface, bus.baud, bus.framing) if each)
             recorder = Recorder(self._traffic_folder, name, settings) if self._traffic_folder else None
             self._lines[name] = Line(name, bus, wire, self.clock, self.logbook, recorder)
@@ -45,7 +45,7 @@ class Bench:
         key = (power.supply, power.channel)
         if power.supply not in self._supplies:
             supply = self.layout.testbed.supplies[power.supply]
-            self._supplies[power.supply] = self._equipment.open_supply(power.supply, supply)
+            self._supplies[power.supply] = self.equipment.open_supply(power.supply, supply)
         if key not in self._channels:
             devices = {name: device.power for name, device in self.layout.on_channel(*key).items() if device.power}
             self._channels[key] = PowerChannel(self._supplies[power.supply], devices, self.clock, self.logbook)

@@ -147,7 +147,7 @@ class Line:
 
     def _take_echo(self, exchange: Exchange, heard: bytes) -> bytes:
         deadline = exchange.sent_until + self.uncertainty + HOST_SLACK + LATE_REPLY_WAIT
-        while (rest := self._after_echo(exchange.sent, heard)) is None and self.clock.now() < deadline:
+        while (rest := self._after_echo(exchange, heard)) is None and self.clock.now() < deadline:
             heard += self._read(deadline)
         if rest is None:
             exchange.reply = heard
@@ -157,9 +157,13 @@ class Line:
             )
         return rest
 
-    def _after_echo(self, sent: bytes, heard: bytes) -> bytes | None:
-        before, echo, after = heard.partition(sent)
-        return after if echo and not self._without_turnaround(before) else None
+    def _after_echo(self, exchange: Exchange, heard: bytes) -> bytes | None:
+        # The line turns around at a pause too.
+        for part in (chunk.data for chunk in exchange.chunks if chunk.direction is Direction.TX):
+            before, echo, heard = heard.partition(part)
+            if not echo or self._without_turnaround(before):
+                return None
+        return heard
 
     def _await_reply(self, exchange: Exchange, listening: Listening, heard: bytes) -> bytes:
         """Waits in stages, since only a look that finds the line silent proves a reply late.

@@ -54,7 +54,7 @@ class Selection:
 
     def _cases(self, port: Endpoint, declared: Declaration, config: pytest.Config) -> Iterator[Any]:
         marks = []
-        if config.pluginmanager.hasplugin("xdist"):
+        if hasattr(config.option, "dist"):  # xdist, under whichever name it was loaded
             marks.append(pytest.mark.xdist_group(f"rig{self._layout.rigs[port.device_name]}"))
         for choice in product(*(cases(port).items() for cases in declared.cases.values())):
             case = _Case(port, tuple(str(label) for label, _ in choice))

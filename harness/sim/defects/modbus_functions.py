@@ -85,6 +85,17 @@ def _takes_one_beyond(port: ModbusPort, sound: Sound, request: Request) -> bytes
     return bytes(sound(request))
 
 
+def _pads_with_zeros(port: ModbusPort, sound: Sound, request: Request) -> bytes:
+    if not isinstance(request, Read) or not (area := port.logic.profile.area_at(request.table, request.address)):
+        return bytes(sound(request))
+    port.logic.check_count(request.count, request.function)
+    if port.logic.profile.area_at(request.table, area.addresses.stop):
+        return bytes(sound(request))
+    data = sound(replace(request, count=min(request.count, area.addresses.stop - request.address)))[2:]
+    length = byte_count(request.table, request.count)
+    return bytes([request.function, length, *data.ljust(length, b"\0")])
+
+
 def _has_a_hole(_: ModbusPort, sound: Sound, span: Span, *, writing: bool) -> None:
     if span.table is Table.HOLDING and 5555 in span.addresses:
         raise Refusal(Outcome.ILLEGAL_ADDRESS)
@@ -192,12 +203,7 @@ DEFECTS = (
     Defect("last-input-missing", "the last input is unmapped", plc, _resized(Table.INPUTS, -1)),
     Defect("one-beyond-readable", "the address after an area reads", slave, wraps("logic.execute", _takes_one_beyond)),
     Defect("hole-in-the-map", "holding 5555 is unmapped", plc, wraps("logic.check_span", _has_a_hole)),
-    Defect(
-        "overlong-span-accepted",
-        "a request may run off an area",
-        slave,
-        profile(past_the_end=lambda _: (Outcome.ACCEPTED,)),
-    ),
+    Defect("overlong-span-accepted", "a read may run off an area", slave, wraps("logic.execute", _pads_with_zeros)),
     Defect("inputs-stale", "inputs do not follow the coils", kv, _stale(Table.INPUTS)),
     Defect(
         "input-registers-stale", "input registers do not follow the holding ones", kv, _stale(Table.INPUT_REGISTERS)

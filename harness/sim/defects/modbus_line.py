@@ -102,7 +102,7 @@ DEFECTS = (
         "answers-next-station",
         "it answers the station above",
         slave,
-        _also_answers(lambda port, to, _: to > port.station and to < 100),
+        _also_answers(lambda port, to, _: (port.station or 0) < to < 100),
     ),
     Defect(
         "station-high-bit-ignored",

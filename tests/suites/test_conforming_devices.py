@@ -1,0 +1,105 @@
+"""No false alarms, and no harm: the suites on devices that differ in every way that the manuals leave free."""
+
+import json
+import re
+
+import pytest
+
+from harness import shipped
+from harness.catalog.memory import Hazard
+from harness.catalog.models.kce import TABLE
+from tests.support.benches import bench_of, bus, powered, slave
+from tests.support.processes import run, run_in_real_time, served
+
+
+def watched(folder, testbed, *arguments):
+    ran = run(folder, testbed, "-p", "tests.support.watcher", *arguments)
+    seen = json.loads((ran.folder / "watched.json").read_text())
+    assert seen["left"] == []
+    return ran, seen["touched"]
+
+
+def three_makes(line=None, stations=(1, 3, 2), **keys):
+    models = {"nano": "KV-N40DT", "czk": "CZK3", "oven": "KCE"}
+    devices = {
+        name: slave(models[name], station, power=powered(), **keys)
+        for name, station in zip(models, stations, strict=True)
+    }
+    return bench_of({"field": bus(**(line or {}))}, **devices)
+
+
+@pytest.mark.parametrize("example", sorted(shipped.TESTBEDS.glob("*.yaml")), ids=lambda path: path.stem)
+def test_example_passes_and_is_left_as_found(tmp_path, example):
+    ran, _ = watched(tmp_path, example)
+    ran.require_pass()
+    assert "warning" not in ran.output
+    assert all(check["source"] for check in ran.checks.values() if check["outcome"] == "passed")
+
+
+@pytest.mark.parametrize(
+    ("line", "stations", "simulation"),
+    [
+        ({"baud": 9600, "latency_ms": 16}, (247, 128, 255), {"answers": 2, "seed": 1, "reply_ms": 99}),
+        ({"echo": True, "turnaround_bytes": True}, (2, 1, 255), {"answers": 3, "seed": 2, "reply_ms": 0}),
+    ],
+    ids=["slow-in-chunks", "echoing"],
+)
+def test_other_answers_and_random_memory_pass(tmp_path, line, stations, simulation):
+    ran, touched = watched(tmp_path, three_makes(line, stations, simulation=simulation))
+    ran.require_pass()
+    assert ran.observations["oven/rs485/function-10"] == "exception 01"
+    assert {"nano DM0", "czk Y0", "oven InPt"} <= set(touched)
+
+
+def test_long_checks_pass(tmp_path):
+    bench = bench_of(nano=slave("KV-N40DT", long_checks=True), czk=slave("CZK3", 2, long_checks=True))
+    ran = run(tmp_path, bench, "-k", "every_address or 65535").require_pass()
+    assert ran.data["counts"]["skipped"] == 0
+
+
+def test_nothing_hazardous_is_written_without_allow(tmp_path):
+    ran, touched = watched(tmp_path, three_makes(allow=[]))
+    ran.require_pass()
+    assert [cell for cell in touched if re.match(r"oven|nano (R|CR|CM)\d|czk Y", cell)] == []
+    assert ran.having("skipped")["oven/rs485/registers/OUTP/above-range"] == "needs allow: [outputs] on oven"
+    assert "switched" not in "".join(path.read_text() for path in (ran.folder / "allure-results").glob("*.txt"))
+
+
+def test_settings_alone_moves_no_output(tmp_path):
+    _, touched = watched(tmp_path, bench_of(oven=slave("KCE", allow=["settings"])))
+    assert touched
+    assert all(TABLE[cell.removeprefix("oven ")].hazards == {Hazard.SETTINGS} for cell in touched)
+
+
+def test_keep_out_is_obeyed_by_broadcasts_too(tmp_path):
+    bench = three_makes()
+    bench["devices"]["nano"]["keep_out"] = ["DM0-DM1999"]
+    bench["devices"]["czk"]["keep_out"] = ["D0-D60", "D2000-D2999"]
+    bench["devices"]["oven"]["keep_out"] = ["SV"]
+    ran, touched = watched(tmp_path, bench)
+    ran.require_pass()
+    forbidden = {f"nano DM{at}" for at in range(2000)} | {f"czk D{at}" for at in (*range(61), *range(2000, 3000))}
+    assert not (forbidden | {"oven SV"}) & set(touched)
+    assert ran.checks["nano/port1/broadcast/06H/write-takes-effect-unanswered"]["outcome"] == "passed"
+    assert ran.checks["oven/rs485/broadcast/06H/write-takes-effect-unanswered"]["outcome"] == "skipped"
+
+
+def test_failed_checks_put_back_too(tmp_path):
+    nano = slave("KV-N40DT", simulation={"seed": 3, "defects": ["write-limit-high", "refused-write-half-done"]})
+    oven = slave("KCE", 2, simulation={"seed": 4, "defects": ["outp-limit-high", "refused-value-stored"]})
+    ran, _ = watched(tmp_path, bench_of(nano=nano, oven=oven))
+    assert ran.code == 1
+    assert ran.having("failed")["oven/rs485/registers/OUTP/above-range"] == (
+        "oven (KCE, station 2 on bus field) accepted OUTP = 1001; the limit is 1000 (KCE manual 6.1)\n"
+        "  sent      02 06 00 01 03 E9 19 47\n"
+        "  expected  exception 03\n"
+        "  got       02 06 00 01 03 E9 19 47   after 2.1 ms"
+    )
+
+
+def test_map_that_differs_from_the_declared_one_fails(tmp_path):
+    with served(tmp_path, bench_of(nano=slave("KV-N40DT", response_ms=1000))) as sim:
+        text = sim.path.read_text().replace("    model:", "    modbus_map: {holding: {2: DM30000}}\n    model:")
+        sim.path.write_text(text)
+        ran = run_in_real_time(tmp_path, sim, "-k", "block2-DM and one_beyond")
+    assert list(ran.having("failed")) == ["nano/port1/map/holding/block2-DM/above/read-one-beyond-is-refused"]

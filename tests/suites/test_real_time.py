@@ -1,0 +1,63 @@
+"""The suites against `hil sim`, through pyserial and pyvisa."""
+
+import shutil
+import socket
+import subprocess
+
+import pytest
+
+from tests.support.benches import bench_of, bus, powered, slave
+from tests.support.processes import background, run_in_real_time, served, wait_for
+
+# A pty has no real rate, so a busy host can be late by more than any device would.
+PATIENT = {"response_ms": 400}
+
+
+def quick_power(supply):
+    return powered(supply=supply, off_ms=100)
+
+
+def test_modbus_suites_pass_on_ptys(tmp_path):
+    bench = bench_of(
+        {"b": bus("b", framing="7E1")},
+        nano=slave(
+            "KV-N40DT",
+            on="a",
+            port={"master_timeout_ms": 100, "inter_character_ms": 300},
+            power=quick_power("p"),
+            **PATIENT,
+        ),
+        czk=slave("CZK3", on="b", port={"encoding": "ascii"}, power=quick_power("q"), **PATIENT),
+        oven=slave("KCE", on="c", power=quick_power("r"), **PATIENT),
+    )
+    with served(tmp_path, bench) as sim:
+        ran = run_in_real_time(tmp_path, sim, jobs=3).require_pass()
+    assert ran.data["simulated"] is False
+    assert ran.data["counts"]["passed"] > 800
+
+
+def test_socket_url(tmp_path):
+    with served(tmp_path, bench_of(czk=slave("CZK3", **PATIENT)), "--tcp") as sim:
+        assert sim.testbed.buses["field"].port.startswith("socket://127.0.0.1:")
+        run_in_real_time(tmp_path, sim, "suites/modbus/test_functions.py").require_pass()
+
+
+@pytest.mark.skipif(not shutil.which("ser2net"), reason="needs ser2net")
+def test_rfc2217_url_through_ser2net(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as placeholder:
+        number = placeholder.getsockname()[1]
+    with served(tmp_path, bench_of({"field": bus(framing="8N1")}, czk=slave("CZK3", **PATIENT))) as sim:
+        pty = sim.testbed.buses["field"].port
+        (tmp_path / "ser2net.yaml").write_text(
+            f"connection: &bus\n  accepter: telnet(rfc2217),tcp,127.0.0.1,{number}\n"
+            f"  connector: serialdev,{pty},115200n81,local\n  options: {{max-connections: 2}}\n"
+        )
+        sim.path.write_text(sim.path.read_text().replace(pty, f"rfc2217://127.0.0.1:{number}?ign_set_control"))
+        with background(["ser2net", "-n", "-u", "-c", tmp_path / "ser2net.yaml"], stderr=subprocess.DEVNULL):
+            wait_for(lambda: is_listening(number))
+            run_in_real_time(tmp_path, sim, "suites/modbus/test_functions.py").require_pass()
+
+
+def is_listening(number):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", number)) == 0

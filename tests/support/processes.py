@@ -1,0 +1,94 @@
+"""The product as users start it."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+from harness.testbed.loading import load
+from tests.support.benches import saved
+
+ROOT = Path(__file__).parents[2]
+HIL = [sys.executable, "-m", "harness"]
+
+
+def environment(**extra):
+    return {key: value for key, value in os.environ.items() if not key.startswith("PYTEST")} | extra
+
+
+def start(command, cwd=ROOT, env=None, **options):
+    return subprocess.run(
+        list(map(str, command)),
+        cwd=cwd,
+        env=environment(**(env or {})),
+        capture_output=True,
+        text=True,
+        timeout=800,
+        **({"stdin": subprocess.DEVNULL} if "input" not in options else {}),
+        **options,
+    )
+
+
+def hil(*arguments, **options):
+    done = start([*HIL, *arguments], **options)
+    assert "Traceback" not in done.stdout + done.stderr
+    return done
+
+
+class Ran:
+    def __init__(self, done, folder):
+        self.code, self.output, self.folder = done.returncode, done.stdout + done.stderr, folder
+        assert (folder / "run.json").exists(), self.output
+        self.data = json.loads((folder / "run.json").read_text(encoding="utf-8"))
+        self.checks = {check["id"]: check for check in self.data["checks"]}
+        self.observations = {each["id"]: each["value"] for each in self.data["observations"]}
+
+    def having(self, *outcomes):
+        return {name: check["message"] for name, check in self.checks.items() if check["outcome"] in outcomes}
+
+    def require_pass(self):
+        assert self.having("failed", "broken") == {}
+        assert self.code == 0, self.output
+        return self
+
+
+def run(folder, testbed, *pytest_args, options=("--simulate", "--no-html"), **keys):
+    file = testbed if isinstance(testbed, Path) else saved(folder, testbed)
+    return Ran(
+        hil("run", "--testbed", file, "--out", folder / "run", *options, "--", *pytest_args, **keys), folder / "run"
+    )
+
+
+def run_in_real_time(folder, served_testbed, *pytest_args, jobs=1):
+    return run(folder, served_testbed.path, *pytest_args, options=("--no-html", "--jobs", jobs))
+
+
+@contextmanager
+def background(command, **options):
+    with subprocess.Popen(list(map(str, command)), env=environment(), text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+@contextmanager
+def served(folder, testbed, *options):
+    """Yields the loaded testbed that points at a running `hil sim`."""
+    file = testbed if isinstance(testbed, Path) else saved(folder, testbed)
+    command = [*HIL, "sim", file, "--out", folder / "sim", *options]
+    with background(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        assert process.stdout.readline() == "ready\n"
+        yield load(folder / "sim" / "testbed.yaml")
+    assert process.returncode == 0
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return result
