@@ -11,7 +11,8 @@ def test_failure_is_found_offline_and_names_stay_text(tmp_path):
     ran = run(tmp_path, bench, "-k", "OUTP", options=("--simulate",))
     with opened(ran.folder / "report.html") as page:
         page.get_by_text("SIMULATED: no hardware was tested").wait_for()
-        page.get_by_text("Device faults").click()
+        page.get_by_role("link", name="Categories").first.click()
+        page.locator(".tree").get_by_text("Device faults").click()
         page.get_by_text("accepted OUTP = 1001").first.click()
         page.get_by_text("OUTP: One above its range is refused").click()
         page.get_by_text("exchanges", exact=True).click()

@@ -15,7 +15,7 @@ def opened(path):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-background-networking"])
         page = browser.new_context(offline=True, viewport={"width": 1400, "height": 900}).new_page()
-        page.set_default_timeout(90_000)
+        page.set_default_timeout(45_000)
         page.on("request", lambda it: it.url.startswith(("file:", "data:", "blob:")) or outside.append(it.url))
         page.on("dialog", lambda dialog: (dialogs.append(dialog.message), dialog.dismiss()))
         page.goto(path.as_uri())
