@@ -13,6 +13,7 @@ buses:
     framing: 8E1
     terminator: on
     order: [converter, nano, czk, oven]
+  console: {port: /dev/ttyUSB2, interface: rs232, baud: 115200, framing: 8E1}
   ascii: {port: /dev/ttyUSB1, interface: rs232, baud: 115200, framing: 7E1}
 
 devices:
@@ -22,7 +23,13 @@ devices:
     response_ms: 100
     allow: [all]
     power: {supply: psu, channel: 1, volts: 24, amps: 1}
+    keep_out: [DM0-DM99]
+    program:
+      uses: [T0-T64, C0-C64, CTH0-CTH2, CTC0-CTC5]
+      comments: {DM0: Belt speed, DM1: ""}
+      units: {1: 1000-1299}
     ports:
+      port0: {bus: console, mode: host-link}
       port1: {bus: field, adapter: KV-N11L, mode: modbus-slave, station: 1}
   czk:
     model: CZK3

@@ -36,6 +36,10 @@ class Bench:
             self._lines[name] = Line(name, bus, wire, self.clock, self.logbook, recorder)
         return self._lines[name]
 
+    def forget_selection(self, name: str) -> None:
+        if name in self._lines:
+            self._lines[name].selected = None
+
     def drop_line(self, name: str) -> None:
         """Closes a line, so that its next use opens it again."""
         if line := self._lines.pop(name, None):

@@ -57,6 +57,7 @@ class Line:
         self.silence = frame_silence(bus.baud, bus.character_bits) if bus.baud else 0.0
         # A byte is seen only once all of it has arrived and the converter has passed it on.
         self.uncertainty = bus.latency_ms / 1000 + bus.character_time
+        self.selected: str | None = None  # host link: the port whose link is open; "" for none, None if unknown
         self._logbook = logbook
         self._recorder = recorder
         self._check = ""

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from harness.errors import BenchError, DeviceFault
 from harness.testbed.endpoints import Endpoint
@@ -12,13 +13,16 @@ from harness.testbed.endpoints import Endpoint
 _PASSES = 3
 
 
+Record = dict[str, Any]
+
+
 @dataclass(frozen=True)
 class Saved:
-    """`put_back` raises unless the device holds the old value afterwards. It may be called more than once."""
+    """`record` is plain JSON: all that the owner's driver needs to put the old value back."""
 
     owner: Endpoint
     old_value: str
-    put_back: Callable[[], None]
+    record: Record
 
 
 @dataclass(frozen=True)
@@ -32,18 +36,34 @@ class Unrestored:
 
 class UndoLog:
     def __init__(self) -> None:
+        self.keeping = True
         self.entries: list[Saved] = []
         self.covered: set[Hashable] = set()  # whatever the entries hold, in the terms of those who made them
 
-    def unwind(self, recover: Callable[[Endpoint], object]) -> list[Unrestored]:
+    def add(self, saved: Saved) -> None:
+        self.entries.append(saved)
+
+    def amend(self, saved: Saved) -> None:
+        """Replaces the newest entry."""
+        self.entries[-1] = saved
+
+    @contextmanager
+    def not_keeping(self) -> Iterator[None]:
+        """For writes that are meant to stay. They are still held to allow and keep_out."""
+        self.keeping = False
+        try:
+            yield
+        finally:
+            self.keeping = True
+
+    def unwind(self, put_back: Callable[[Saved], object]) -> list[Unrestored]:
         """Newest first. A value may depend on another that failed, so a failure repeats the whole pass."""
         failures: list[Unrestored] = []
         for _ in range(_PASSES):
             failures = []
             for entry in reversed(self.entries):
                 try:
-                    recover(entry.owner)
-                    entry.put_back()
+                    put_back(entry)
                 except (DeviceFault, BenchError) as error:
                     failures.append(Unrestored(entry.old_value, error))
             if not failures:

@@ -1,10 +1,11 @@
 """What a device model offers: its ports, adapters, modes and line settings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import product
 
+from harness.catalog.host_link import HostLinkProfile
 from harness.catalog.memory import Memory
 from harness.catalog.modbus import SlaveProfile
 from harness.catalog.sources import Source
@@ -86,4 +87,5 @@ class Model:
     rs485_metres: int = 1200
     one_adapter: bool = False  # its serial ports share a single adapter
     slave: SlaveProfile | None = None
+    host_link: Mapping[str, HostLinkProfile] = field(default_factory=dict)  # by adapter, else by kind of port
     silent_hint: str = ""  # the family's own most likely reason for not answering

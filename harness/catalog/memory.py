@@ -96,6 +96,16 @@ class Memory:
     aliases: Mapping[str, Alias] = field(default_factory=dict)
     names: Mapping[str, int] = field(default_factory=dict)  # upper-case names of cells that have no prefix
 
+    def with_twins(self, cells: Cells) -> list[Cells]:
+        """The file registers have two names: FM shows one bank of ZF, and no command tells which."""
+        if cells.prefix not in ("FM", "ZF"):
+            return [cells]
+        size, start, stop = len(self.kind("FM").cells), cells.indexes.start, cells.indexes.stop
+        banks = range(0, len(self.kind("ZF").cells), size)
+        if cells.prefix == "FM":
+            return [cells, *(Cells("ZF", range(bank + start, bank + stop)) for bank in banks)]
+        return [cells, *(Cells("FM", overlap(range(start - bank, stop - bank), range(size))) for bank in banks)]
+
     def kind(self, prefix: str) -> MemoryKind:
         return next(kind for kind in self.kinds if kind.prefix == prefix)
 

@@ -164,6 +164,12 @@ class SlaveProfile:
         pieces = ((area, overlap(area.addresses, span.addresses)) for area in self.areas_of(span.table))
         return [(area, addresses) for area, addresses in pieces if addresses]
 
+    def name_of(self, table: Table, address: int) -> str:
+        """The manual's name for an address, with the address."""
+        area, parameter = self.area_at(table, address), self.parameters.at(address) if self.parameters else None
+        name = "" if not area else parameter.name if parameter else area.cell_name(address)
+        return f"{name} ({table} {address})" if name else f"{table} {address}"
+
     def read_limit(self, table: Table) -> int:
         return self.limits[table.read_function]
 

@@ -9,18 +9,21 @@ from harness.catalog.sources import MODBUS_SERIAL, Source
 from harness.testbed.endpoints import Endpoint
 
 _Check = TypeVar("_Check", bound=Callable[..., Any])
+Citation = Callable[[Endpoint, Mapping[str, Any]], Source]
 Cases = Callable[[Endpoint], Mapping[str, Any]]
 
 
 @dataclass
 class Declaration:
-    source: Source | Subject | None = None
+    source: Source | Subject | Citation | None = None
     conditions: list[Callable[[Endpoint], object]] = field(default_factory=list)
     cases: dict[str, Cases] = field(default_factory=dict)
 
     def source_for(self, endpoint: Endpoint, arguments: Mapping[str, Any]) -> str:
         if isinstance(self.source, Subject):
             return str(endpoint.profile.sources.get(self.source, Source(MODBUS_SERIAL, "2.1")))
+        if callable(self.source):
+            return str(self.source(endpoint, arguments))
         sources = [self.source, *(getattr(value, "source", None) for value in arguments.values())]
         return next((str(each) for each in sources if each), "")
 
@@ -30,14 +33,14 @@ def declaration(check: Callable[..., Any]) -> Declaration:
     return found
 
 
-def source(document: str | Subject, place: str = "") -> Callable[[_Check], _Check]:
-    """Names a document and a page, or a subject that each family's own manual covers.
+def source(document: str | Subject | Citation, place: str = "") -> Callable[[_Check], _Check]:
+    """Names a document and a page, a subject that each family's own manual covers, or a function that finds it.
 
     A check without one cites the `source` of its case.
     """
 
     def decorate(check: _Check) -> _Check:
-        declaration(check).source = document if isinstance(document, Subject) else Source(document, place)
+        declaration(check).source = Source(document, place) if isinstance(document, str) else document
         return check
 
     return decorate

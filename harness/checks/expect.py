@@ -43,14 +43,7 @@ def expect_values(slave: ModbusSlave, table: Table, address: int, values: Sequen
         for at, (value, right) in enumerate(zip(found, wanted, strict=True), address + offset):
             if value != right:
                 shown, right_shown = (f"{each:04X}H" if table.bits > 1 else each for each in (value, right))
-                raise slave.fault(f"holds {shown}, not {right_shown}, in {_place(slave, table, at)} {when}")
-
-
-def _place(slave: ModbusSlave, table: Table, address: int) -> str:
-    area, parameters = slave.profile.area_at(table, address), slave.profile.parameters
-    parameter = parameters.at(address) if parameters else None
-    name = parameter.name if parameter else area.cell_name(address) if area else ""
-    return f"{name} ({table} {address})".lstrip()
+                raise slave.fault(f"holds {shown}, not {right_shown}, in {slave.profile.name_of(table, at)} {when}")
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from harness import __version__
-from harness.cli import check, power, run, sim
+from harness.cli import check, power, run, send, sim
 from harness.cli.console import say, warn
 from harness.errors import BenchError, CannotRun, DeviceFault, ExitCode, InputError
 
@@ -20,6 +20,7 @@ app = typer.Typer(
 )
 for command in (run.run, check.check, sim.sim, power.power, check.schema):
     app.command()(command)
+app.command(context_settings={"ignore_unknown_options": True})(send.send)  # a negative value is no option
 
 _EXIT_CODES = {
     DeviceFault: ExitCode.FAILED,

@@ -2,7 +2,7 @@
 
 import json
 
-from harness.cli.console import TestbedFile, load_testbed, say
+from harness.cli.console import TestbedFile, load_testbed, say, warn
 
 
 def check(file: TestbedFile) -> None:
@@ -12,6 +12,13 @@ def check(file: TestbedFile) -> None:
         from harness.sim.rack import SimulatedRack
 
         SimulatedRack(loaded)
+    for name, device in loaded.testbed.devices.items():
+        has_plain_memory = any(kind.scratch for kind in loaded.layout.of_device(name)[0].model.memory.kinds)
+        if has_plain_memory and device.program.present is not False and not device.keep_out:
+            warn(
+                f"{file}:{loaded.document.line_of(('devices', name))}: warning: devices.{name}: a program in RUN mode "
+                "can overwrite what a check writes, and acts on it, unless keep_out covers that program's memory"
+            )
     say(f"{file}: testbed {loaded.testbed.name} is valid")
     for endpoint in loaded.layout.endpoints:
         bus = endpoint.bus

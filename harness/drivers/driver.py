@@ -8,9 +8,12 @@ from dataclasses import dataclass
 from harness.bench.bench import Bench
 from harness.bench.line import HOST_SLACK, Line, Listening, Pause, UnexpectedBytes
 from harness.bench.logbook import Measurement
+from harness.bench.undo import Record
 from harness.errors import BenchError, DeviceFault
 from harness.testbed.endpoints import Endpoint
 from harness.traffic.exchange import Exchange
+
+_FIRST_POLL = 0.002
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,26 @@ class Driver(ABC):
     @abstractmethod
     def probe(self) -> Probe:
         """Sends one harmless request, to learn whether the device is there."""
+
+    @abstractmethod
+    def put_back(self, record: Record) -> None:
+        """Raises unless the device holds the old value afterwards. It may be called more than once."""
+
+    def leave(self) -> None:
+        """Ends what was begun with the device for the whole run."""
+        return
+
+    def eventually(self, condition: Callable[[], object], seconds: float) -> bool:
+        """Polls until `condition` holds. Only a look that began after the time was up can say no."""
+        deadline, pause = self.clock.now() + seconds, _FIRST_POLL
+        while True:
+            overdue = self.clock.now() > deadline
+            if condition():
+                return True
+            if overdue:
+                return False
+            self.clock.sleep(pause)
+            pause = min(2 * pause, seconds / 20)
 
     def observe(self, name: str, value: object) -> None:
         """Records an answer that the sources leave open. It must not depend on what the memory holds."""

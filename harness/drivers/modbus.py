@@ -6,6 +6,7 @@ from functools import partial
 
 from harness.bench.bench import Bench
 from harness.bench.line import Listening, Pause
+from harness.bench.undo import Record
 from harness.drivers.driver import Driver, Probe
 from harness.drivers.modbus_keeper import MemoryKeeper
 from harness.drivers.modbus_pacing import is_open_ended, wait_after
@@ -69,7 +70,11 @@ class ModbusSlave(Driver):
         """Has `span` put back after the check. Raises CannotRun if the testbed forbids writing there."""
         if not self.restoring:
             self.keeper.require_writable(span)
-            self.keeper.save(span)
+            if self.bench.undo.keeping:
+                self.keeper.save(span)
+
+    def put_back(self, record: Record) -> None:
+        self.keeper.put_back(record)
 
     def call(self, request: Request, what: str = "") -> tuple[int, ...]:
         """The values of a request that must be accepted."""

@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from harness.bench.undo import Saved
+from harness.bench.undo import Record, Saved
 from harness.catalog.memory import overlap
 from harness.catalog.modbus import Area
 from harness.errors import CannotRun, DeviceFault
-from harness.protocols.modbus import Span, WriteMany, WriteOne
+from harness.protocols.modbus import Span, Table, WriteMany, WriteOne
 
 if TYPE_CHECKING:
     from harness.drivers.modbus import ModbusSlave
@@ -58,7 +57,9 @@ class MemoryKeeper:
                 old = self._read(area, run)
                 names = area.cell_name(run[0]) + f"-{area.cell_name(run[-1])}" * (len(run) > area.step)
                 old_value = f"{self.slave.endpoint.device_name} {names} ({span.table} {run[0]}) = {old}"
-                self.undo.entries.append(Saved(self.slave.endpoint, old_value, partial(self._put_back, area, run, old)))
+                self.undo.add(
+                    Saved(self.slave.endpoint, old_value, {"table": area.table, "address": run[0], "old": old})
+                )
                 self.undo.covered.update(self._key(area, address) for address in run)
 
     def _key(self, area: Area, address: int) -> tuple[object, ...]:
@@ -67,7 +68,11 @@ class MemoryKeeper:
     def _read(self, area: Area, run: range) -> list[int]:
         return self.slave.read(area.table, run.start, len(run))
 
-    def _put_back(self, area: Area, run: range, old: list[int]) -> None:
+    def put_back(self, record: Record) -> None:
+        old = record["old"]
+        area = self.profile.area_at(Table(record["table"]), record["address"])
+        assert area
+        run = range(record["address"], record["address"] + len(old))
         limit = self.profile.write_limit(area.table)
         with self.slave.tolerant():
             # Where the block write is what is faulty, single writes may still work.

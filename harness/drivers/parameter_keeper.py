@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
 from typing import TYPE_CHECKING
 
-from harness.bench.undo import Saved
+from harness.bench.undo import Record, Saved
 from harness.catalog.memory import Hazard
 from harness.catalog.modbus import Access, Parameter
 from harness.drivers.modbus_keeper import MemoryKeeper
@@ -52,6 +51,9 @@ class ParameterKeeper(MemoryKeeper):
             ]
             self._save(written + neighbours, at_risk=written)
 
+    def put_back(self, record: Record) -> None:
+        self._put_values_back({self._table[name]: value for name, value in record["old"].items()}, record["bank"])
+
     def _save_whole_table(self) -> None:
         """Saves in the reverse of the order in which the values must go back."""
         marker = (self.slave.endpoint.id, "whole table")
@@ -78,7 +80,8 @@ class ParameterKeeper(MemoryKeeper):
         shown = ", ".join(f"{parameter.name} = {value}" for parameter, value in old.items())
         group = "" if bank is None else f" with {self._selector.name} = {bank}"
         old_value = f"{self.slave.endpoint.device_name}{group}: {shown}"
-        self.undo.entries.append(Saved(self.slave.endpoint, old_value, partial(self._put_values_back, old, bank)))
+        record = {"old": {parameter.name: value for parameter, value in old.items()}, "bank": bank}
+        self.undo.add(Saved(self.slave.endpoint, old_value, record))
         self.undo.covered.update(keys.values())
 
     def _require_restorable(self, old: dict[Parameter, int]) -> None:

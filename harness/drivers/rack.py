@@ -10,6 +10,7 @@ from harness.catalog.hardware import Interface, Mode
 from harness.catalog.memory import Hazard
 from harness.drivers.controller import Controller
 from harness.drivers.driver import Driver, Probe
+from harness.drivers.host_link import Plc
 from harness.drivers.modbus import ModbusSlave
 from harness.drivers.silence import explain_silence
 from harness.errors import BenchError, CannotRun, DeviceFault
@@ -52,6 +53,22 @@ class Rack:
         self._in_use[endpoint.id] = driver
         return driver
 
+    def neighbour(self, endpoint: Endpoint) -> Driver:
+        """The driver of a port that a check of another one needs. If it is out of reach, that check is not run."""
+        try:
+            return self.ready(endpoint)
+        except BenchError as error:
+            self._reported.discard(error)  # its own checks report it
+            raise NotRun(f"not run: {str(error).splitlines()[0]}") from None
+
+    def console(self, endpoint: Endpoint) -> Plc:
+        """The host link port of the same PLC."""
+        if not (ports := self.layout.ports_of(endpoint.device_name, Mode.HOST_LINK)):
+            raise CannotRun(f"needs a host-link port on {endpoint.device_name}")
+        plc = self.neighbour(ports[0])
+        assert isinstance(plc, Plc)
+        return plc
+
     def end_check(self) -> tuple[DeviceFault | BenchError | None, list[Unrestored]]:
         """Lets the lines settle and puts everything back. Returns what went wrong with each."""
         trouble: DeviceFault | BenchError | None = None
@@ -61,9 +78,18 @@ class Rack:
             except (DeviceFault, BenchError) as error:
                 trouble, driver.in_touch = trouble or error, False
         self.bench.logbook.begin_section("putting back")
-        unrestored = self.bench.undo.unwind(self.reach)
+        unrestored = self.bench.undo.unwind(lambda saved: self.reach(saved.owner).put_back(saved.record))
         self._in_use.clear()
         return trouble, unrestored
+
+    def close(self) -> list[str]:
+        """Leaves the bench as it was found. Returns what could not be put back."""
+        unrestored = [str(each) for each in self.end_check()[1]]
+        for driver in self._drivers.values():
+            driver.leave()
+        unrestored += self.bench.put_power_back()
+        self.bench.close()
+        return unrestored
 
     def switchable(self, endpoint: Endpoint) -> PowerChannel:
         """The channel of a device, if every device on it allows switching."""
@@ -87,12 +113,22 @@ class Rack:
         driver.measure("boot-time", self.bench.clock.now() - (channel.switched_on_at or 0))
         return len(probes)
 
+    def power_cycle_unannounced(self, driver: Driver) -> None:
+        """Cycles a device and waits out its boot time, so that the caller's request is the first that it hears."""
+        channel = self.switchable(driver.endpoint)
+        driver.finish()
+        self._cycle(channel)
+        self.bench.clock.sleep(driver.endpoint.device.power.boot_ms / 1000 if driver.endpoint.device.power else 0)
+        driver.line.start_afresh()
+
     def _driver(self, endpoint: Endpoint) -> Driver:
         if endpoint.id not in self._drivers:
             self._drivers[endpoint.id] = self._driver_class(endpoint)(endpoint, self.bench, self.reach)
         return self._drivers[endpoint.id]
 
     def _driver_class(self, endpoint: Endpoint) -> type[Driver]:
+        if endpoint.port.mode is Mode.HOST_LINK:
+            return Plc
         if endpoint.port.mode is not Mode.MODBUS_SLAVE:
             raise CannotRun(f"{endpoint.port.mode} has no driver")
         if endpoint.port.station_by is StationBy.LADDER:
@@ -143,6 +179,8 @@ class Rack:
             for endpoint in (each for bus in buses for each in self.layout.on_bus(bus)):
                 if endpoint.bus.interface is Interface.ETHERNET:
                     self.bench.drop_line(endpoint.port.bus)
+                else:
+                    self.bench.forget_selection(endpoint.port.bus)
                 if endpoint.id in self._drivers:
                     self._drivers[endpoint.id].in_touch = False
             channel.on()

@@ -14,6 +14,7 @@ RACK = pytest.StashKey[Rack]()
 # Which ports each fixture stands for.
 PORTS: dict[str, Callable[[Endpoint], object]] = {
     "slave": lambda port: port.port.mode is Mode.MODBUS_SLAVE,
+    "plc": lambda port: port.port.mode is Mode.HOST_LINK,
     "controller": lambda port: port.port.mode is Mode.MODBUS_SLAVE and port.profile.parameters,
 }
 
@@ -33,4 +34,10 @@ def slave(request: pytest.FixtureRequest, endpoint: Endpoint) -> Driver:
 @pytest.fixture
 def controller(request: pytest.FixtureRequest, endpoint: Endpoint) -> Driver:
     """A temperature controller, with its parameters by name."""
+    return request.config.stash[RACK].ready(endpoint)
+
+
+@pytest.fixture
+def plc(request: pytest.FixtureRequest, endpoint: Endpoint) -> Driver:
+    """A KV PLC through its host link port."""
     return request.config.stash[RACK].ready(endpoint)

@@ -101,9 +101,7 @@ class Running:
             yield  # an interrupted check's fixtures end in here
         finally:
             with uninterrupted():
-                self.unrestored += map(str, self._rack.end_check()[1])
-                self.unrestored += self._rack.bench.put_power_back()
-                self._rack.bench.close()
+                self.unrestored += self._rack.close()
             getattr(session.config, "workeroutput", {})["hil_unrestored"] = self.unrestored
 
     @contextmanager

@@ -14,6 +14,7 @@ from harness.testbed.endpoints import Endpoint
 from harness.testbed.schema import Device
 
 BOOT_SECONDS = 0.3
+SCAN_SECONDS = 0.001
 
 _Answer = TypeVar("_Answer")
 
@@ -30,6 +31,7 @@ class SimulatedDevice:
         self.life = 0  # counts power changes, so that what was begun before one is dropped
         seed = declared.simulation.seed
         self.chance = None if seed is None else random.Random(seed)
+        self._scan_due = False
         self._cells: dict[MemoryKind, array[int]] = {}
 
     def choose(self, permitted: Sequence[_Answer]) -> _Answer:
@@ -46,6 +48,17 @@ class SimulatedDevice:
             self._cells[kind] = values
         return self._cells[kind]
 
+    def written(self) -> None:
+        """Has the ports look at the memory again at the end of the present scan."""
+        if not self._scan_due:
+            self._scan_due = True
+            self.later(self.timeline.time + SCAN_SECONDS, self._scan)
+
+    def _scan(self) -> None:
+        self._scan_due = False
+        for port in self.ports:
+            port.scan()
+
     def later(self, time: float, action: Callable[[], None]) -> None:
         life = self.life
         self.timeline.at(time, lambda: action() if life == self.life else None)
@@ -58,7 +71,7 @@ class SimulatedDevice:
                 self.later(self.timeline.time + BOOT_SECONDS, self.boot)
 
     def boot(self) -> None:
-        self.awake = True
+        self.awake, self._scan_due = True, False
         for port in self.ports:
             port.reset()
 
@@ -79,6 +92,10 @@ class SimulatedPort(ABC):
     @abstractmethod
     def reset(self) -> None:
         """Forgets what does not survive a power cycle."""
+
+    def scan(self) -> None:
+        """Acts on the relays that work this port."""
+        return
 
     def transmit(self, data: bytes, delay: float) -> None:
         def send() -> None:

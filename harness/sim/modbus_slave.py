@@ -128,6 +128,7 @@ class SlaveLogic:
                 else:
                     for place, cell in enumerate(own):
                         cells[cell] = value >> place & 1 if area.kind.bits == 1 else value
+        self.device.written()
 
     def _load_area(self, area: Area, addresses: range) -> list[int]:
         shown = area.cells(addresses)

@@ -1,11 +1,14 @@
 """Builds the devices, buses and supplies that a testbed describes."""
 
 from harness.catalog.hardware import Mode
+from harness.catalog.models import models
 from harness.catalog.supplies import dialects
 from harness.sim.bus import SimulatedBus
 from harness.sim.controller import ControllerLogic
 from harness.sim.defects import apply_defects
 from harness.sim.device import SimulatedDevice
+from harness.sim.host_link_port import HostLinkPort
+from harness.sim.kv_plc import KvPlc
 from harness.sim.modbus_port import ModbusPort
 from harness.sim.modbus_slave import SlaveLogic
 from harness.sim.supply import SimulatedSupply
@@ -21,7 +24,10 @@ class SimulatedRack:
         self.buses = {name: SimulatedBus(self.timeline, bus) for name, bus in testbed.buses.items()}
         # A supply that a command or a person switches is played by a generic SCPI one.
         self.supplies = {name: SimulatedSupply(dialects()[each.dialect]) for name, each in testbed.supplies.items()}
-        self.devices = {name: SimulatedDevice(self.timeline, each) for name, each in testbed.devices.items()}
+        self.devices = {
+            name: (KvPlc if models()[each.model].host_link else SimulatedDevice)(self.timeline, each)
+            for name, each in testbed.devices.items()
+        }
         for endpoint in loaded.layout.endpoints:
             self._add_port(endpoint)
         for device in self.devices.values():
@@ -34,6 +40,8 @@ class SimulatedRack:
         device, bus = self.devices[endpoint.device_name], self.buses[endpoint.port.bus]
         if endpoint.port.mode is Mode.MODBUS_SLAVE:
             ModbusPort(device, endpoint, bus, self._slave_logic(device, endpoint))
+        elif endpoint.port.mode is Mode.HOST_LINK and isinstance(device, KvPlc):
+            HostLinkPort(device, endpoint, bus)
 
     def _slave_logic(self, device: SimulatedDevice, endpoint: Endpoint) -> SlaveLogic:
         if not endpoint.profile.parameters:

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from harness.catalog.hardware import Mode, Model, PortName
+from harness.catalog.host_link import HostLinkProfile
 from harness.catalog.kv_blocks import with_blocks
 from harness.catalog.modbus import SlaveProfile, Timeouts
 from harness.catalog.models import models
 from harness.testbed.permissions import Permissions
+from harness.testbed.program import KnownProgram
 from harness.testbed.schema import Bus, Device, Port, Testbed
 
 
@@ -61,6 +63,17 @@ class Endpoint:
             profile = replace(profile, timeouts=timeouts)
         return profile
 
+    @cached_property
+    def host_link(self) -> HostLinkProfile:
+        known = self.model.host_link
+        return (
+            known.get(self.port.adapter or "") or known["ethernet" if self.port_name is PortName.ETHERNET else "serial"]
+        )
+
+    @cached_property
+    def program(self) -> KnownProgram:
+        return KnownProgram(self.device.program, self.model)
+
     def __str__(self) -> str:
         station = "" if self.station is None else f", station {self.station}"
         return f"{self.device_name} ({self.device.model}{station} on bus {self.port.bus})"
@@ -93,6 +106,9 @@ class Layout:
 
     def of_device(self, device: str) -> list[Endpoint]:
         return self._by_device[device]
+
+    def ports_of(self, device: str, mode: Mode) -> list[Endpoint]:
+        return [endpoint for endpoint in self.of_device(device) if endpoint.port.mode is mode]
 
     def slaves_on(self, bus: str) -> list[Endpoint]:
         return [endpoint for endpoint in self.on_bus(bus) if endpoint.port.mode is Mode.MODBUS_SLAVE]

@@ -4,7 +4,15 @@ import re
 from enum import StrEnum
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    WithJsonSchema,
+    model_validator,
+)
 
 
 def _lower(value: Any) -> Any:
@@ -36,6 +44,13 @@ def _usb_id(value: Any) -> Any:
     return value
 
 
+def _addresses(value: Any) -> range:
+    found = re.fullmatch(r"(\d{1,6})(?: *[-~] *(\d{1,6}))?", str(value))
+    if not found or not (addresses := range(int(found[1]), int(found[2] or found[1]) + 1)):
+        raise ValueError(f"{value} is no range of addresses; give it low to high, as in 100-199")
+    return addresses
+
+
 _Choice = TypeVar("_Choice", bound=StrEnum)
 _Item = TypeVar("_Item")
 
@@ -51,6 +66,7 @@ Upper = Annotated[str, AfterValidator(lambda value: value.strip().upper())]
 Lower = Annotated[str, AfterValidator(_lower)]
 Framing = Annotated[str, AfterValidator(_framing), _TEXT_OR_NUMBER]
 UsbId = Annotated[int, BeforeValidator(_usb_id), _TEXT_OR_NUMBER]
+Addresses = Annotated[range, PlainValidator(_addresses), _TEXT_OR_NUMBER]
 Switch = Annotated[bool, WithJsonSchema({"enum": [True, False, *_SWITCH_WORDS]})]
 
 

@@ -13,7 +13,10 @@ class Permissions:
         self._name = name
         self._long_checks = device.long_checks
         self._granted = {hazard for hazard in Hazard if Grant.ALL in device.allow or Grant(hazard) in device.allow}
-        self._keep_out = {text: model.memory.parse_range(text) for text in device.keep_out}
+        memory = model.memory
+        self._keep_out = [
+            (text, kept) for text in device.keep_out for kept in memory.with_twins(memory.parse_range(text))
+        ]
 
     def allows(self, *hazards: Hazard) -> bool:
         return self._granted.issuperset(hazards)
@@ -30,14 +33,14 @@ class Permissions:
         if kind.system:
             raise CannotRun(f"{kind.cell_name(cells.start)} of {self._name} belongs to the system and is never written")
         self.require(kind.hazards)
-        for text, kept in self._keep_out.items():
+        for text, kept in self._keep_out:
             if kept.prefix == kind.prefix and overlap(kept.indexes, cells):
                 raise CannotRun(f"needs to write inside keep_out {text} of {self._name}")
 
     def outside_keep_out(self, kind: MemoryKind, cells: range) -> list[range]:
         runs = [cells]
-        for kept in self._keep_out.values():
-            if kept.prefix == kind.prefix:
+        for _, kept in self._keep_out:
+            if kept.prefix == kind.prefix and kept.indexes:
                 sides = (range(kept.indexes.start), range(kept.indexes.stop, max(cells.stop, kept.indexes.stop)))
                 runs = [overlap(run, side) for run in runs for side in sides]
                 runs = [run for run in runs if run]

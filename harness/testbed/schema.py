@@ -9,7 +9,19 @@ from harness.catalog.hardware import Interface, Mode, PortName
 from harness.catalog.memory import Hazard
 from harness.protocols.framing import Encoding
 from harness.protocols.modbus import Table
-from harness.testbed.fields import AnyCase, Framing, Lower, Name, Section, Several, Switch, Text, Upper, UsbId
+from harness.testbed.fields import (
+    Addresses,
+    AnyCase,
+    Framing,
+    Lower,
+    Name,
+    Section,
+    Several,
+    Switch,
+    Text,
+    Upper,
+    UsbId,
+)
 
 FORMAT = 1
 CONVERTER = "converter"
@@ -24,6 +36,11 @@ class SupplyDriver(StrEnum):
 class StationBy(StrEnum):
     EDITOR = "editor"
     LADDER = "ladder"
+
+
+class SwitchPosition(StrEnum):
+    RUN = "run"
+    PROG = "prog"
 
 
 class Grant(StrEnum):
@@ -117,6 +134,23 @@ class Power(Section):
     """The longest it may take to answer after power-on."""
 
 
+class Program(Section):
+    present: Switch | None = None
+    """off: the PLC holds no program."""
+    switch: AnyCase[SwitchPosition] | None = None
+    """Where its RUN/PROG switch stands."""
+    write_protected: Switch = False
+    """The program's set values cannot be changed."""
+    error: int | None = None
+    """The number of an error that keeps it from running, and that is back after each power-on."""
+    uses: Several[Text] | None = None
+    """All the timers, counters, CTH and CTC that the program uses: T0-T63."""
+    comments: dict[str, Text | None] = Field(default={})
+    """Some cells with their comments. An empty one says that the cell has none."""
+    units: dict[int, Addresses | None] = Field(default={})
+    """The expansion units by number, each with any buffer addresses that hold what is written and do no harm."""
+
+
 class Simulation(Section):
     defects: Several[Lower] = ()
     """Named firmware defects."""
@@ -141,6 +175,8 @@ class Device(Section):
     power: Power | None = None
     modbus_map: dict[AnyCase[Table], dict[Annotated[int, Field(ge=1, le=4)], Upper]] = Field(default={})
     """KV Nano: the first cell of each block that differs from the default, by table and block number."""
+    program: Program = Program()
+    """What the PLC's program holds. Undeclared means unknown, and the checks that need it skip."""
     long_checks: Switch = False
     """Also run the checks that take minutes."""
     simulation: Simulation = Simulation()

@@ -1,14 +1,16 @@
 """Other people's clients against `hil sim`. The addresses are typed in from the manuals."""
 
 import shutil
+from datetime import datetime
 
 import minimalmodbus
 import pytest
 import pyvisa
+from hostlink import HostLinkClient
 from pymodbus import FramerType
 from pymodbus.client import ModbusSerialClient
 
-from tests.support.benches import bench_of, powered, slave
+from tests.support.benches import bench_of, host, powered, slave
 from tests.support.processes import served, start
 
 
@@ -70,3 +72,30 @@ def test_pyvisa_really_switches_the_device(sim):
         assert float(supply.query("MEASure:VOLTage:DC?")) == 0
         with pytest.raises(minimalmodbus.NoResponseError):
             oven.read_register(87)
+
+
+@pytest.mark.parametrize(
+    ("model", "adapter", "profile", "code"),
+    [("KV-N60", "KV-NC1EP", "kv-nano", "132"), ("KV-5000", None, "kv-5000", "52"), ("KV-8000", None, "kv-8000", "57")],
+)
+def test_kv_host_link_client(tmp_path, model, adapter, profile, code):
+    program = {"uses": ["T0"], "comments": {"DM0": "Speed"}, "units": {1: "0-9"}}
+    with served(tmp_path, bench_of(plc=host(model, adapter=adapter, program=program))) as sim:
+        number = int(sim.testbed.buses["console"].port.rpartition(":")[2])
+        options = {"port": number, "transport": "tcp", "timeout": 10, "plc_profile": f"keyence:{profile}"}
+        with HostLinkClient("127.0.0.1", **options) as client:
+            assert client.query_model().code == code
+            client.change_mode(0)
+            assert (client.confirm_operating_mode(), client.read_error_number()) == (0, "000")
+            client.set_time(datetime(2031, 5, 4, 3, 2, 1))
+            client.write("DM100", -2, data_format=".L")
+            assert client.read_consecutive("DM100", 2, data_format=".U") == [65534, 65535]
+            client.forced_set_consecutive("MR115", 2)
+            assert client.read_consecutive("MR114", 4) == [0, 1, 1, 0]
+            client.write_timer_counter_preset("T0", 50, data_format=".D")
+            assert client.read("T0", data_format=".D") == [0, 0, 50]
+            client.register_monitor_words([("DM100", ".S")])
+            assert int(client.read_monitor_words()[0]) == -2
+            assert client.read_comment_bytes("DM0").strip() == b"Speed"
+            client.write_expansion_unit_buffer(1, 2, [7, 8], data_format=".U")
+            assert client.read_expansion_unit_buffer(1, 3, 1, data_format=".U") == [8]

@@ -12,11 +12,12 @@ from harness.testbed.loading import load
 _touched = set()
 
 
-def state(rack):
-    """Each run of cells by device and kind."""
+def state(rack, like):
+    """Each run of cells, by device and kind, that the rack `like` has used."""
     found = {}
     for name, device in rack.devices.items():
-        found |= {(name, kind): device.cells(kind) for kind in device.model.memory.kinds}
+        found |= {(name, kind): device.cells(kind) for kind in list(like.devices[name]._cells)}
+        found[name, "bank"] = getattr(device, "bank", 0)
         for port in device.ports:
             found |= {
                 (name, key[0], key[1]): value for key, value in getattr(getattr(port, "logic", 0), "values", {}).items()
@@ -38,12 +39,14 @@ def differences(now, before):
 def pytest_sessionstart(session):
     global _rack, _before
     rack = session.config.stash[RACK]
-    _rack, _before = rack.bench.equipment.rack, state(SimulatedRack(load(Path(session.config.option.hil_testbed))))
+    _rack, _before = rack.bench.equipment.rack, SimulatedRack(load(Path(session.config.option.hil_testbed)))
     end_check = rack.end_check
 
     def look_first():
-        if rack.bench.undo.entries:
-            _touched.update(differences(state(_rack), _before))
+        if rack.bench.undo.entries and not any(
+            each.model.host_link and each.ports[0].endpoint.port.mode == "host-link" for each in _rack.devices.values()
+        ):
+            _touched.update(differences(state(_rack, _rack), state(_before, _rack)))
         return end_check()
 
     rack.end_check = look_first
@@ -51,5 +54,5 @@ def pytest_sessionstart(session):
 
 @pytest.hookimpl(trylast=True)
 def pytest_unconfigure(config):
-    watched = {"touched": sorted(_touched), "left": sorted(differences(state(_rack), _before))}
+    watched = {"touched": sorted(_touched), "left": sorted(differences(state(_rack, _rack), state(_before, _rack)))}
     Path(config.option.hil_out, "watched.json").write_text(json.dumps(watched))

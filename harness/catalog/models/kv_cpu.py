@@ -1,6 +1,10 @@
 """The larger Keyence KV CPUs, reached by host link over Ethernet."""
 
+from dataclasses import replace
+
 from harness.catalog.hardware import Connector, Interface, Mode, Model, ModeSpec, PortName
+from harness.catalog.host_link import HostLinkProfile, operands, unit_buffer
+from harness.catalog.kv_errors import KV_5000_ERRORS, KV_7000_ERRORS, KV_8000_ERRORS
 from harness.catalog.kv_memory import kv_memory
 from harness.catalog.sources import KV_HOST_LINK, Source
 
@@ -18,7 +22,35 @@ _KV_7000 = _COMMON | {
 _KV_8000 = _KV_7000 | {"CM": "7599", "VM": "589823"}
 
 
-def _cpu(name: str, last_numbers: dict[str, str]) -> Model:
+def _kv_5000(code: int) -> tuple[HostLinkProfile, HostLinkProfile]:
+    known = operands(kv_memory(**_KV_5000), 1000, 120)
+    known["ZF"] = replace(known["ZF"], commands=tuple(each for each in known["ZF"].commands if each != "MWS"))
+    profile = HostLinkProfile(False, code, known, KV_5000_ERRORS, range(49), unit_buffer(32767, 1000), range(4))
+    return profile, profile
+
+
+def _kv_7000(code: int) -> tuple[HostLinkProfile, HostLinkProfile]:
+    known = operands(kv_memory(**_KV_7000), 1000, 120)
+    profile = HostLinkProfile(False, code, known, KV_7000_ERRORS, range(49), unit_buffer(59999, 1000), range(16))
+    # CPU function version 2.2 and below ends the relays earlier, and no command reads that version.
+    return _short_relays(profile).narrowed("R", "99915").narrowed("MR", "99915"), _short_relays(profile)
+
+
+def _kv_8000(code: int) -> tuple[HostLinkProfile, HostLinkProfile]:
+    known = operands(kv_memory(**_KV_8000), 1000, 120)
+    buffer = unit_buffer(32767, 1000, 59999)  # the reference names only the KV-7000 for the larger one
+    profile = HostLinkProfile(False, code, known, KV_8000_ERRORS, range(49), buffer, range(16))
+    return _short_relays(profile).narrowed("R", "99915").narrowed("MR", "99915").narrowed("VM", "63999"), profile
+
+
+def _short_relays(profile: HostLinkProfile) -> HostLinkProfile:
+    for name, last in (("R", "99915"), ("X", "999F"), ("Y", "999F")):
+        profile = profile.narrowed(name, last, doubtful=True)
+    return profile
+
+
+def _cpu(name: str, last_numbers: dict[str, str], profiles: tuple[HostLinkProfile, HostLinkProfile]) -> Model:
+    """`profiles`: through a KV-EP21V, and through the CPU's own port."""
     ethernet = (Interface.ETHERNET,)
     return Model(
         name,
@@ -26,15 +58,17 @@ def _cpu(name: str, last_numbers: dict[str, str]) -> Model:
         tuple(Connector(PortName.ETHERNET, adapter, ethernet) for adapter in (None, "KV-EP21V")),
         {Mode.HOST_LINK: ModeSpec(ethernet, (), (), Source(KV_HOST_LINK, "8-4"))},
         kv_memory(**last_numbers),
+        host_link={"ethernet": profiles[1], "KV-EP21V": profiles[0]},
+        silent_hint="host link is off, or on another TCP port, in its unit settings",
     )
 
 
 MODELS = (
-    _cpu("KV-3000", _KV_5000),
-    _cpu("KV-5000", _KV_5000),
-    _cpu("KV-5500", _KV_5000),
-    _cpu("KV-7300", _KV_7000),
-    _cpu("KV-7500", _KV_7000),
-    _cpu("KV-8000", _KV_8000),
-    _cpu("KV-8000A", _KV_8000),
+    _cpu("KV-3000", _KV_5000, _kv_5000(51)),
+    _cpu("KV-5000", _KV_5000, _kv_5000(52)),
+    _cpu("KV-5500", _KV_5000, _kv_5000(53)),
+    _cpu("KV-7300", _KV_7000, _kv_7000(54)),
+    _cpu("KV-7500", _KV_7000, _kv_7000(55)),
+    _cpu("KV-8000", _KV_8000, _kv_8000(57)),
+    _cpu("KV-8000A", _KV_8000, _kv_8000(58)),
 )

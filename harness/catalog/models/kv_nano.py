@@ -1,7 +1,11 @@
 """Keyence KV Nano base units, with their cassettes and adapters."""
 
+from dataclasses import replace
+
 from harness.catalog.hardware import SERIAL, Connector, Interface, Mode, Model, ModeSpec, PortName, framings
+from harness.catalog.host_link import HostLinkProfile, operands, unit_buffer
 from harness.catalog.kv_blocks import with_blocks
+from harness.catalog.kv_errors import NANO_ERRORS
 from harness.catalog.kv_memory import kv_memory
 from harness.catalog.modbus import SlaveProfile, Subject, Timeouts
 from harness.catalog.sources import KV_NANO_SERIAL, Source
@@ -71,6 +75,16 @@ def _base_unit(name: str, model_code: int, high_speed_counters: int, connectors:
         timeouts=Timeouts(inter_character=0.1, master=2.0),
         slave_id=model_code,
     )
+    serial = HostLinkProfile(
+        True,
+        model_code,
+        operands(memory, 256, 64),
+        NANO_ERRORS,
+        range(9),
+        unit_buffer(32767, 256),
+        clears_high_word=True,
+    )
+    ethernet = replace(serial, serial=False, units=range(49)).narrowed("VM", "9499", doubtful=True)
     compact = name == "KV-NC32T"
     return Model(
         name,
@@ -81,6 +95,7 @@ def _base_unit(name: str, model_code: int, high_speed_counters: int, connectors:
         variants=() if compact else ("AR", "AT", "ATP", "DR", "DT", "DTP"),
         one_adapter=compact,
         slave=with_blocks(slave, memory, {}),
+        host_link={"serial": serial, "ethernet": ethernet},
         silent_hint="the unit editor has this port in another mode, or leaves its station number to the ladder",
     )
 

@@ -1,0 +1,84 @@
+"""`hil send`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from harness.cli.console import Simulate, TestbedFile, find_port, load_testbed, opened_rack, say
+from harness.errors import ExitCode, InputError
+
+if TYPE_CHECKING:
+    from harness.drivers.host_link import Plc
+    from harness.drivers.modbus import ModbusSlave
+
+
+def send(
+    file: TestbedFile,
+    device: Annotated[str, typer.Argument(metavar="DEVICE[/PORT]", show_default=False)],
+    words: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="REQUEST...",
+            help="Host link: RD DM100.L. Modbus: read holding 0 2, write coils 5 1 0, read SV, or a PDU in hex.",
+        ),
+    ],
+    simulate: Simulate = False,
+) -> None:
+    """Send one request and print the decoded reply. A write obeys allow and keep_out, and is not put back."""
+    from harness.catalog.hardware import Mode
+    from harness.drivers.host_link import Plc
+    from harness.drivers.modbus import ModbusSlave
+
+    loaded = load_testbed(file)
+    endpoint = find_port(loaded, device, (Mode.HOST_LINK, Mode.MODBUS_SLAVE))
+    with opened_rack(loaded, simulate=simulate) as rack:
+        driver = rack.ready(endpoint)
+        with rack.bench.undo.not_keeping():
+            try:
+                if isinstance(driver, Plc):
+                    code = _send_command(driver, " ".join(words))
+                else:
+                    assert isinstance(driver, ModbusSlave)
+                    code = _send_request(driver, " ".join(words))
+            except ValueError as error:
+                raise InputError(f"{endpoint.id}: {error}") from None
+    raise typer.Exit(code)
+
+
+def _send_command(plc: "Plc", command: str) -> ExitCode:
+    from harness.catalog.host_link import READS
+    from harness.protocols.host_link import is_error
+
+    reply = plc.ask(command)
+    assert plc.last
+    say(plc.last.evidence())
+    if reply is None or is_error(reply):
+        say(plc.last.answered)
+        return ExitCode.NO_VERDICT if reply is None else ExitCode.FAILED
+    name, *rest = command.upper().split()
+    if name in READS:
+        place = plc.locate(rest[0])
+        for at, value in enumerate(plc.decode(reply, place, int(rest[1]) if name != "RD" else 1)):
+            say(f"{place.after(at)} = {value}")
+    else:
+        say(plc.last.answered if len(reply) < 80 else reply)
+    return ExitCode.PASSED
+
+
+def _send_request(slave: "ModbusSlave", text: str) -> ExitCode:
+    from harness.catalog.modbus_words import parse_request
+    from harness.protocols.modbus import Outcome, Read, signed
+
+    request = parse_request(text, slave.profile)
+    answer = slave.ask(request)
+    assert slave.last
+    say(slave.last.evidence())
+    if isinstance(request, Read) and answer.values:
+        for address, value in enumerate(answer.values, request.address):
+            shown = signed(value) if slave.profile.parameters else value
+            say(f"{slave.profile.name_of(request.table, address)} = {shown}")
+    else:
+        say(f"{answer}" + f" ({answer.outcome.name.replace('_', ' ').lower()})" * (answer.outcome.value > 0))
+    return {Outcome.ACCEPTED: ExitCode.PASSED, Outcome.SILENCE: ExitCode.NO_VERDICT}.get(
+        answer.outcome, ExitCode.FAILED
+    )

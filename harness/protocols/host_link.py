@@ -1,0 +1,117 @@
+"""Keyence host link: one line of text each way, and the formats of its numbers."""
+
+import re
+from enum import Enum
+from typing import NamedTuple
+
+from harness.protocols.modbus import Malformed
+
+COMMAND_END, REPLY_END = b"\r", b"\r\n"
+OK, OPENED, CLOSED = "OK", "CC", "CF"
+BAD_NUMBER, BAD_COMMAND, NO_PROGRAM, WRITE_PROTECTED, UNIT_ERROR, NO_COMMENT = "E0", "E1", "E2", "E4", "E5", "E6"
+ERRORS = {
+    BAD_NUMBER: "number out of range or not in use",
+    BAD_COMMAND: "command error",
+    NO_PROGRAM: "no program, or the switch is at PROG",
+    WRITE_PROTECTED: "write protected",
+    UNIT_ERROR: "the PLC has an error",
+    NO_COMMENT: "no comment",
+}
+
+
+class Format(Enum):
+    BIT = ""
+    U = ".U"
+    S = ".S"
+    D = ".D"
+    L = ".L"
+    H = ".H"
+
+    @property
+    def bits(self) -> int:
+        return _SHAPES[self][0]
+
+    @property
+    def values(self) -> range:
+        lowest = -(1 << self.bits - 1) if self in (Format.S, Format.L) else 0
+        return range(lowest, lowest + (1 << self.bits))
+
+    def value_of(self, raw: int) -> int:
+        """What the low bits of `raw` mean in this format."""
+        lowest = self.values.start
+        return (raw - lowest) % (1 << self.bits) + lowest
+
+    def render(self, value: int) -> str:
+        """At the full width of a reply."""
+        return format(value, _SHAPES[self][1])
+
+    def spell(self, value: int) -> str:
+        """As short as a command may give it."""
+        return f"{value:X}" if self is Format.H else str(value)
+
+    def parse(self, text: str) -> int:
+        """A value as a command may give it."""
+        if re.fullmatch("[0-9A-F]{1,16}" if self is Format.H else "[-+]?[0-9]{1,16}", text):
+            value = int(text, 16 if self is Format.H else 10)
+            if value in self.values:
+                return value
+        raise Malformed(f"{text!r} is no {self.value or 'bit'} value")
+
+    def parse_exactly(self, text: str) -> int:
+        """A value as a reply must give it."""
+        value = self.parse(text)
+        if text != self.render(value):
+            raise Malformed(f"{text!r} should be spelled {self.render(value)}")
+        return value
+
+
+_SHAPES = {
+    Format.BIT: (1, "d"),
+    Format.U: (16, "05d"),
+    Format.S: (16, "+06d"),
+    Format.D: (32, "010d"),
+    Format.L: (32, "+011d"),
+    Format.H: (16, "04X"),
+}
+
+
+class Timer(NamedTuple):
+    """What a timer, a counter or a comparator reads as."""
+
+    contact: int
+    current: int
+    preset: int
+
+
+def is_error(reply: str) -> bool:
+    """E000 is a value in hex, not an error."""
+    return bool(re.fullmatch("E[0-9]", reply))
+
+
+def described(reply: str) -> str:
+    return f"{reply} ({ERRORS[reply]})" if reply in ERRORS else reply
+
+
+def reply_length(received: bytes) -> int | None:
+    return received.find(b"\n") + 1 or None
+
+
+def decode_reply(frame: bytes) -> str:
+    """One character for each byte, since a comment may be in any code page."""
+    if not frame.endswith(REPLY_END):
+        raise Malformed("it does not end in CR LF")
+    return frame[:-2].decode("latin-1")
+
+
+def decode_values(reply: str, form: Format, count: int) -> list[int]:
+    if len(words := reply.split(" ")) != count:
+        raise Malformed(f"it holds {len(words)} values, not {count}")
+    return [form.parse_exactly(word) for word in words]
+
+
+def decode_timers(reply: str, form: Format, count: int) -> list[Timer]:
+    """The manuals lost what stands between two timers, so a space and a comma are both taken."""
+    words = re.split("[ ,]", reply)
+    if len(words) != 3 * count or not re.fullmatch(r"[01],[^ ,]+,[^ ,]+([ ,][01],[^ ,]+,[^ ,]+)*", reply):
+        raise Malformed(f"it is not {count} times contact,current,set")
+    return [Timer(int(words[at]), *map(form.parse_exactly, words[at + 1 : at + 3])) for at in range(0, 3 * count, 3)]

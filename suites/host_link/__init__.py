@@ -1,0 +1,1 @@
+"""Keyence KV host link, over serial lines and Ethernet."""

@@ -1,0 +1,36 @@
+"""The banks of the file registers."""
+
+from harness.checks import only
+from harness.checks.host_link import expect_read, expect_reply, page, scratch_place
+from harness.protocols.host_link import BAD_COMMAND, BAD_NUMBER
+
+has_banks = only(lambda port: port.host_link.banks)
+
+
+@page("BE")
+@has_banks
+def test_each_bank_has_its_own_memory(plc):
+    place = scratch_place(plc, "FM", 1)
+    for bank in plc.profile.banks:
+        plc.do(f"BE {bank}")
+        plc.write(place, 1000 + bank)
+    for bank in plc.profile.banks:
+        plc.do(f"BE {bank}")
+        expect_read(plc, place, [1000 + bank], f"of bank {bank}, after each bank was written")
+
+
+@page("BE")
+@has_banks
+def test_bank_past_the_last_is_refused(plc):
+    place = scratch_place(plc, "FM", 1)
+    plc.do("BE 1")
+    plc.write(place, 4321)
+    expect_reply(plc, f"BE {plc.profile.banks.stop}", BAD_NUMBER)
+    expect_read(plc, place, [4321], "after a refused change of bank")
+
+
+@page("BE")
+@only(lambda port: not port.host_link.banks)
+def test_be_is_unknown(plc):
+    """BE is unknown"""
+    expect_reply(plc, "BE 0", BAD_COMMAND)
