@@ -31,7 +31,8 @@ class Bench:
         if name not in self._lines:
             bus = self.layout.testbed.buses[name]
             wire = self.equipment.open_wire(name, bus)
-            settings = " ".join(str(each) for each in (bus.interface, bus.baud, bus.framing) if each)
+            modes = dict.fromkeys(each.port.mode for each in self.layout.on_bus(name))
+            settings = " ".join(str(each) for each in (bus.interface, bus.baud, bus.framing, *modes) if each)
             recorder = Recorder(self._traffic_folder, name, settings) if self._traffic_folder else None
             self._lines[name] = Line(name, bus, wire, self.clock, self.logbook, recorder)
         return self._lines[name]

@@ -61,6 +61,7 @@ class Line:
         self._logbook = logbook
         self._recorder = recorder
         self._check = ""
+        self._unread = b""
         self._last: Exchange | None = None
         self._busy_until = clock.now()
         self._hold = self.uncertainty
@@ -68,16 +69,38 @@ class Line:
     def exchange(self, exchange: Exchange, listening: Listening, pause: Pause | None = None) -> None:
         """Sends `exchange.sent` and fills in the rest."""
         self.settle()
-        self._last = exchange
-        self._logbook.add(exchange)
-        if self._recorder and self._check != self._logbook.check:
-            self._check = self._logbook.check
-            self._recorder.remark(self._check)
+        self._begin(exchange)
         try:
             self._receive(exchange, listening, self._transmit(exchange, pause))
         except KeyboardInterrupt:
             self.hold(listening.within + self.uncertainty)  # its reply may still come
             raise
+
+    def say(self, exchange: Exchange) -> None:
+        """Sends as the device's peer, and returns once the last bit has left. What follows is left for `listen`."""
+        self.settle()
+        self._begin(exchange)
+        self._write(exchange, exchange.sent)
+        self._unread = self._take_echo(exchange, b"") if self.bus.echo else b""
+        self.clock.sleep(exchange.sent_until - self.clock.now())
+
+    def listen(self, exchange: Exchange, within: float, length: int) -> None:
+        """Takes what the device sends by itself, up to `length` bytes. The rest is left for the next listener."""
+        self._begin(exchange)
+        exchange.sent_until = self.clock.now()
+        deadline = exchange.sent_until + within + self.uncertainty
+        heard, self._unread = self._unread, b""
+        while len(heard := self.without_turnaround(heard)) < length:
+            if heard and exchange.reply_at is None:
+                exchange.reply_at = self.clock.now()
+            if not (more := self._read(self.clock.now() + self.uncertainty + HOST_SLACK if heard else deadline)):
+                break
+            heard += more
+            if len(heard) < length and self.clock.now() > deadline + _BABBLE_SECONDS:
+                break
+        if heard and exchange.reply_at is None:
+            exchange.reply_at = self.clock.now()
+        exchange.reply, self._unread = heard[:length], heard[length:]
 
     def hold(self, seconds: float) -> None:
         """Keeps the line silent for this much longer before the next request."""
@@ -90,8 +113,8 @@ class Line:
 
     def settle(self) -> None:
         """Waits until a request may be sent. Raises UnexpectedBytes if any come meanwhile."""
-        heard = self._listen_until_quiet(max(self.silence, self._hold))
-        self._hold = 0.0
+        heard = self.without_turnaround(self._unread) + self._listen_until_quiet(max(self.silence, self._hold))
+        self._hold, self._unread = 0.0, b""
         if heard and self._last:
             self._last.extra += heard
             raise UnexpectedBytes(self._last)
@@ -110,6 +133,13 @@ class Line:
         self.wire.close()
         if self._recorder:
             self._recorder.close()
+
+    def _begin(self, exchange: Exchange) -> None:
+        self._last = exchange
+        self._logbook.add(exchange)
+        if self._recorder and self._check != self._logbook.check:
+            self._check = self._logbook.check
+            self._recorder.remark(self._check)
 
     def _transmit(self, exchange: Exchange, pause: Pause | None) -> bytes:
         """Returns what was heard during the pause."""
@@ -144,7 +174,7 @@ class Line:
             heard += more
         exchange.reply, exchange.complete = heard[:length], True
         self._busy_until = exchange.chunks[-1].time  # a pty is faster than the rate says
-        exchange.extra = self._without_turnaround(heard[length:]) + self._listen_until_quiet(self.silence)
+        exchange.extra = self.without_turnaround(heard[length:]) + self._listen_until_quiet(self.silence)
 
     def _take_echo(self, exchange: Exchange, heard: bytes) -> bytes:
         deadline = exchange.sent_until + self.uncertainty + HOST_SLACK + LATE_REPLY_WAIT
@@ -162,7 +192,7 @@ class Line:
         # The line turns around at a pause too.
         for part in (chunk.data for chunk in exchange.chunks if chunk.direction is Direction.TX):
             before, echo, heard = heard.partition(part)
-            if not echo or self._without_turnaround(before):
+            if not echo or self.without_turnaround(before):
                 return None
         return heard
 
@@ -186,7 +216,7 @@ class Line:
         return b""
 
     def _reply_start(self, exchange: Exchange, heard: bytes) -> bytes:
-        start = self._without_turnaround(heard)
+        start = self.without_turnaround(heard)
         # Station 255 begins its replies with what looks like a turnaround byte.
         if (
             start
@@ -197,20 +227,20 @@ class Line:
             return b"\xff" + start
         return start
 
-    def _without_turnaround(self, heard: bytes) -> bytes:
+    def without_turnaround(self, heard: bytes) -> bytes:
         return heard.lstrip(_TURNAROUND) if self.bus.turnaround_bytes else heard
 
     def _listen_until_quiet(self, seconds: float) -> bytes:
         heard, give_up = b"", self.clock.now() + seconds + _BABBLE_SECONDS
         while more := self._read(self._busy_until + seconds):
             heard += more
-            if self._without_turnaround(more):
+            if self.without_turnaround(more):
                 seconds = max(seconds, self.uncertainty)
             if self.clock.now() > give_up or len(heard) > _BABBLE_BYTES:
                 raise BenchError(
                     f"bus {self.name} never falls silent; look for a second master, swapped wires or missing bias"
                 )
-        return self._without_turnaround(heard)
+        return self.without_turnaround(heard)
 
     def _read(self, deadline: float) -> bytes:
         if data := self.wire.read(max(0.0, deadline - self.clock.now())):

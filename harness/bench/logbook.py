@@ -80,8 +80,9 @@ def _render(entry: Exchange | Event) -> str:
     after = "" if entry.reply_time is None else f" after {entry.reply_time * 1000:.1f} ms"
     lines = [
         f"{entry.chunks[0].time if entry.chunks else 0:10.4f} s  {entry.addressee}: {entry.asked}",
-        f"{margin}TX {entry.show(entry.sent)}",
-        f"{margin}RX {entry.show(entry.reply)}",
-        f"{margin}=> {entry.answered or ('no valid reply' if entry.reply else 'silence')}{after}",
+        *[f"{margin}TX {entry.show(entry.sent)}"] * bool(entry.sent),
     ]
+    if entry.awaits_reply:
+        lines.append(f"{margin}RX {entry.show(entry.reply)}")
+        lines.append(f"{margin}=> {entry.answered or ('no valid reply' if entry.reply else 'silence')}{after}")
     return "\n".join(lines + [f"{margin}RX {entry.show(entry.extra)}, unexpected"] * bool(entry.extra))

@@ -2,12 +2,13 @@
 
 import signal
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from harness.errors import BenchError, DeviceFault
+from harness.errors import BenchError, CannotRun, DeviceFault
 from harness.testbed.endpoints import Endpoint
 
 _PASSES = 3
@@ -23,6 +24,7 @@ class Saved:
     owner: Endpoint
     old_value: str
     record: Record
+    lasting: bool = False  # goes back at the end of the run, not of the check
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class UndoLog:
         self.keeping = True
         self.entries: list[Saved] = []
         self.covered: set[Hashable] = set()  # whatever the entries hold, in the terms of those who made them
+        self.saved_runs: dict[Hashable, list[range]] = defaultdict(list)  # the same, for numbered cells
 
     def add(self, saved: Saved) -> None:
         self.entries.append(saved)
@@ -50,25 +53,30 @@ class UndoLog:
     @contextmanager
     def not_keeping(self) -> Iterator[None]:
         """For writes that are meant to stay. They are still held to allow and keep_out."""
-        self.keeping = False
+        previous, self.keeping = self.keeping, False
         try:
             yield
         finally:
-            self.keeping = True
+            self.keeping = previous
 
-    def unwind(self, put_back: Callable[[Saved], object]) -> list[Unrestored]:
+    def unwind(self, put_back: Callable[[Saved], object], *, lasting: bool = False) -> list[Unrestored]:
         """Newest first. A value may depend on another that failed, so a failure repeats the whole pass."""
+        due = [entry for entry in self.entries if lasting or not entry.lasting]
         failures: list[Unrestored] = []
         for _ in range(_PASSES):
             failures = []
-            for entry in reversed(self.entries):
+            for entry in reversed(due):
                 try:
                     put_back(entry)
                 except (DeviceFault, BenchError) as error:
                     failures.append(Unrestored(entry.old_value, error))
+                except CannotRun as reason:
+                    failures.append(Unrestored(entry.old_value, BenchError(str(reason))))
             if not failures:
                 break
-        self.entries, self.covered = [], set()
+        self.entries = [entry for entry in self.entries if not any(entry is each for each in due)]
+        self.covered.clear()
+        self.saved_runs.clear()
         return failures
 
 

@@ -6,7 +6,7 @@ import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Protocol
+from typing import Literal, Protocol
 
 import serial
 
@@ -19,6 +19,10 @@ _WRITE_TIMEOUT = 10.0
 _MOST_AT_ONCE = 65536
 
 
+Output = Literal["dtr", "rts"]
+Input = Literal["dsr", "cts"]
+
+
 class Wire(Protocol):
     @property
     def sets_rate(self) -> bool:
@@ -28,6 +32,13 @@ class Wire(Protocol):
 
     def read(self, timeout: float) -> bytes:
         """Whatever has arrived, as soon as anything has; nothing only once `timeout` has passed."""
+
+    def tune(self, bus: Bus) -> None:
+        """Changes the rate and the framing, once all that was written has left."""
+
+    def drive(self, signal: Output, high: bool) -> None: ...
+
+    def senses(self, signal: Input) -> bool: ...
 
     def close(self) -> None: ...
 
@@ -77,6 +88,22 @@ class SerialWire:
             while not (data := self._port.read(max(1, self._port.in_waiting))) and time.perf_counter() < deadline:
                 continue
             return data + self._port.read(self._port.in_waiting)
+
+    def tune(self, bus: Bus) -> None:
+        if self.sets_rate and bus.framing:
+            bits, parity, stop = tuple(bus.framing)
+            with self._reporting_loss():
+                self._port.flush()
+                settings = {"baudrate": bus.baud, "bytesize": int(bits), "parity": parity, "stopbits": int(stop)}
+                self._port.apply_settings(settings)
+
+    def drive(self, signal: Output, high: bool) -> None:
+        with self._reporting_loss():
+            setattr(self._port, signal, high)
+
+    def senses(self, signal: Input) -> bool:
+        with self._reporting_loss():
+            return bool(getattr(self._port, signal))
 
     def close(self) -> None:
         with suppress(OSError):

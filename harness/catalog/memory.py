@@ -1,7 +1,7 @@
 """Kinds of device memory, how their cells are named, and how hazardous they are to write."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum, auto
 
@@ -79,6 +79,15 @@ class Cells:
 
 def overlap(one: range, other: range) -> range:
     return range(max(one.start, other.start), min(one.stop, other.stop))
+
+
+def without(whole: range, holes: Iterable[range]) -> list[range]:
+    """The runs of `whole` that lie in none of `holes`."""
+    runs = [whole]
+    for hole in filter(None, holes):
+        sides = (range(whole.start, hole.start), range(hole.stop, whole.stop))
+        runs = [part for run in runs for side in sides if (part := overlap(run, side))]
+    return [run for run in runs if run]
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import Enum, IntEnum, IntFlag, auto
+from functools import cached_property
 
 from harness.catalog.memory import Hazard, MemoryKind, overlap
 from harness.catalog.sources import Source
@@ -76,7 +77,7 @@ class Access(Enum):
     UNCLEAR = auto()  # the manual lists the address and does not say how to use it
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Parameter:
     """A register with a meaning of its own. `values` is None where the manual gives no usable range."""
 
@@ -96,6 +97,29 @@ class Parameter:
         return Span(Table.HOLDING, self.address, 1)
 
 
+class Command(IntEnum):
+    """What a controller's command register takes."""
+
+    AUTOMATIC = 0
+    MANUAL = 1
+    RUN = 2
+    STOP = 3
+    HOLD = 4
+    SKIP = 5
+
+
+class Lamp(IntFlag):
+    """The bits of OBIT that the manual names beyond doubt."""
+
+    OUT2 = 0x01
+    OUT1 = 0x02
+    MAN = 0x04
+    AL3 = 0x10
+    AL2 = 0x20
+    AL1 = 0x40
+    AT = 0x80
+
+
 @dataclass(frozen=True)
 class ParameterTable:
     parameters: tuple[Parameter, ...]
@@ -105,15 +129,23 @@ class ParameterTable:
     banks: tuple[int, ...]
     rescale_order: tuple[str, ...]  # the order in which the rescaling parameters are put back
     harmless: str  # the parameter that checks of the protocol write
+    command_register: int | None = None  # with it come OBIT, TIMR, and OUT% as the manual output
 
     def __getitem__(self, name: str) -> Parameter:
-        for parameter in self.parameters:
-            if parameter.name.upper() == name.upper():
-                return parameter
+        if parameter := self._by_name.get(name.upper()):
+            return parameter
         raise KeyError(f"no parameter is called {name!r}")
 
     def at(self, address: int) -> Parameter | None:
-        return next((parameter for parameter in self.parameters if parameter.address == address), None)
+        return self._by_address.get(address)
+
+    @cached_property
+    def _by_address(self) -> dict[int, Parameter]:
+        return {parameter.address: parameter for parameter in self.parameters}
+
+    @cached_property
+    def _by_name(self) -> dict[str, Parameter]:
+        return {parameter.name.upper(): parameter for parameter in self.parameters}
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from harness.checks.declare import cases, on, only, source
 from harness.checks.expect import expect, expect_exception, expect_silence, expect_values, unchanged
-from harness.checks.scratch import broadcast_scratch, distinct, inverted, scratch, scratch_register
+from harness.checks.scratch import broadcast_scratch, distinct, inverted, payload, scratch, scratch_register
 
 __all__ = [
     "broadcast_scratch",
@@ -15,6 +15,7 @@ __all__ = [
     "inverted",
     "on",
     "only",
+    "payload",
     "scratch",
     "scratch_register",
     "source",

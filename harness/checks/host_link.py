@@ -110,7 +110,7 @@ def opposite(form: Format, values: Sequence[int]) -> list[int]:
 def command_for(name: str, place: Place, values: Sequence[int] = (1,), text: str = "") -> str:
     """Any command on `place`, for as many elements as there are values. `text` spells the place differently."""
     words = [name, text or str(place), *[str(len(values))] * (name in COUNTED)]
-    return " ".join(words + [place.format.spell(value) for value in values if name in (*WRITES, *PRESETS)])
+    return " ".join([*words, *map(place.format.spell, values if name in (*WRITES, *PRESETS) else ())])
 
 
 def writes(name: str) -> bool:

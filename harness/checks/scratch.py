@@ -89,3 +89,8 @@ def distinct(table: Table, count: int, seed: int = 0, mask: int = 0xFFFF) -> lis
 
 def inverted(table: Table, values: Sequence[int], mask: int = 0xFFFF) -> list[int]:
     return [~value & (mask if table.bits > 1 else 1) for value in values]
+
+
+def payload(length: int, seed: int = 0) -> bytes:
+    """Printable bytes with no period, so that none is a header or a delimiter and 7 data bits carry them."""
+    return bytes(random.Random(seed).choices(range(0x21, 0x7F), k=length))

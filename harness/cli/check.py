@@ -1,12 +1,18 @@
 """`hil check` and `hil schema`."""
 
 import json
+from typing import TYPE_CHECKING
 
 from harness.cli.console import TestbedFile, load_testbed, say, warn
+
+if TYPE_CHECKING:
+    from harness.testbed.endpoints import Endpoint
 
 
 def check(file: TestbedFile) -> None:
     """Validate a testbed. Touches no hardware."""
+    from harness.catalog.models.czk import CZK
+
     loaded = load_testbed(file)
     if any(device.simulation.defects for device in loaded.testbed.devices.values()):
         from harness.sim.rack import SimulatedRack
@@ -25,6 +31,16 @@ def check(file: TestbedFile) -> None:
         line = " ".join(str(each) for each in (bus.interface.label, bus.baud, bus.framing) if each)
         allowed = ", ".join(endpoint.device.allow) or "nothing hazardous"
         say(f"  {endpoint} {endpoint.port_name}: {endpoint.port.mode}, {line}; allows {allowed}")
+        if endpoint.model.family == CZK and bus.baud and bus.framing:
+            say(f"    its program must set {_czk_settings(endpoint, bus.baud, bus.framing)}")
+
+
+def _czk_settings(endpoint: "Endpoint", baud: int, framing: str) -> str:
+    from harness.catalog import czk_master
+
+    word = czk_master.format_word(baud, framing, endpoint.port.encoding, master=endpoint.station is None)
+    station = f" and {czk_master.STATION_REGISTERS[endpoint.port_name]} = K{endpoint.station}"
+    return f"{czk_master.FORMAT_REGISTERS[endpoint.port_name]} = H{word:04X}" + station * bool(endpoint.station)
 
 
 def schema() -> None:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from harness.testbed.loading import LoadedTestbed
 
 TestbedFile = Annotated[Path, typer.Argument(metavar="FILE", help="The testbed file.", show_default=False)]
+PytestArgs = Annotated[list[str] | None, typer.Argument(metavar="[-- PYTEST ARGS]", show_default=False)]
 Simulate = Annotated[bool, typer.Option("--simulate", help="Play the bench on the simulator.")]
 
 

@@ -1,18 +1,17 @@
 """`hil run`."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from harness import shipped
-from harness.cli.console import Simulate, load_testbed, say, warn
+from harness.cli.console import PytestArgs, Simulate, load_testbed, say, warn
 from harness.errors import ExitCode
 
 
 def run(
-    pytest_args: Annotated[list[str] | None, typer.Argument(metavar="[-- PYTEST ARGS]", show_default=False)] = None,
+    pytest_args: PytestArgs = None,
     testbed: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The bench. Without it, the bundled rack on the simulator.")
     ] = None,
@@ -26,6 +25,7 @@ def run(
     """Run the suites on a bench, and write a report."""
     import pytest
 
+    from harness.plugin.launch import own_setup
     from harness.results.allure_report import write_report
     from harness.results.allure_tool import NoReport
     from harness.results.folder import RunFolder
@@ -38,9 +38,8 @@ def run(
     arguments = [f"--testbed={testbed}", f"--hil-out={folder.path}", *["--simulate"] * simulate]
     arguments += ["-n", str(workers)] * (workers > 1)
     extra = pytest_args or []
-    os.environ.pop("PYTEST_ADDOPTS", None)
     say(f"Testbed {loaded.testbed.name}" + (", SIMULATED" if simulate else f" ({testbed})"))
-    status = pytest.main([*_own_setup(), *arguments, *extra])
+    status = pytest.main([*own_setup(), "--hil-progress", *arguments, *extra])
     if status == pytest.ExitCode.USAGE_ERROR:
         raise typer.Exit(ExitCode.USAGE)
     if {"--co", "--collect-only", "--collectonly", "-h", "--help", "--version", "-V"} & set(extra):
@@ -57,20 +56,3 @@ def run(
         except KeyboardInterrupt:
             warn("No report.html: interrupted. The results and the verdict stand.")
     raise typer.Exit(result.exit_code)
-
-
-def _own_setup() -> list[str]:
-    """Keeps the pytest settings and plugins of the folder that it is started in out of the run."""
-    plugins = (
-        "harness.plugin.entry",
-        "harness.plugin.launch",
-        "xdist.plugin",
-        "allure_pytest.plugin",
-        "no:cacheprovider",
-    )
-    return [
-        *("-c", str(shipped.SUITES / "hil.ini"), f"--rootdir={shipped.ROOT}", f"--confcutdir={shipped.ROOT}"),
-        "--disable-plugin-autoload",
-        *(word for plugin in plugins for word in ("-p", plugin)),
-        *("-qq", "--no-header", "--tb=line", "--no-summary", "--hil-progress"),
-    ]

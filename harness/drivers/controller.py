@@ -1,20 +1,23 @@
 """A Modbus slave whose registers are named, signed parameters."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from harness.bench.bench import Bench
-from harness.catalog.modbus import Parameter
-from harness.drivers.driver import Driver
+from harness.catalog.modbus import Lamp, Parameter
 from harness.drivers.modbus import ModbusSlave
 from harness.drivers.modbus_keeper import runs
 from harness.drivers.parameter_keeper import ParameterKeeper
+from harness.errors import CannotRun
 from harness.protocols.modbus import Table, WriteOne, signed
 from harness.testbed.endpoints import Endpoint
 
+if TYPE_CHECKING:
+    from harness.drivers.rack import Rack
+
 
 class Controller(ModbusSlave):
-    def __init__(self, endpoint: Endpoint, bench: Bench, reach: Callable[[Endpoint], Driver]) -> None:
-        super().__init__(endpoint, bench, reach)
+    def __init__(self, endpoint: Endpoint, rack: "Rack") -> None:
+        super().__init__(endpoint, rack)
         assert self.profile.parameters
         self.table = self.profile.parameters
         self.keeper = ParameterKeeper(self)
@@ -35,6 +38,19 @@ class Controller(ModbusSlave):
         if not -0x8000 <= value <= 0xFFFF:
             raise ValueError(f"{value} does not fit a register")
         return WriteOne(Table.HOLDING, self._find(parameter).address, value & 0xFFFF)
+
+    def command(self, command: int) -> None:
+        self.call(self.commanding(command), f"command {command}")
+
+    def commanding(self, command: int) -> WriteOne:
+        """The request that gives a command."""
+        assert self.table.command_register
+        return WriteOne(Table.HOLDING, self.table.command_register, command)
+
+    def require_no_programme(self) -> None:
+        """A programme that was interrupted cannot be resumed. Its lamp is one of the bits that have no sure name."""
+        if self.get("OBIT") & ~sum(Lamp) or self.get("TIMR"):
+            raise CannotRun(f"needs the programme of {self.endpoint.device_name} stopped, with TIMR at 0")
 
     def set_point_range(self) -> range:
         low, high = self.table[self.table.low_limit], self.table[self.table.high_limit]

@@ -1,19 +1,20 @@
 """What all drivers share: the line, the verdict on stray and late bytes, and the logbook."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from harness.bench.bench import Bench
 from harness.bench.line import HOST_SLACK, Line, Listening, Pause, UnexpectedBytes
-from harness.bench.logbook import Measurement
 from harness.bench.undo import Record
+from harness.drivers.witness import Witness
 from harness.errors import BenchError, DeviceFault
 from harness.testbed.endpoints import Endpoint
 from harness.traffic.exchange import Exchange
 
-_FIRST_POLL = 0.002
+if TYPE_CHECKING:
+    from harness.drivers.rack import Rack
 
 
 @dataclass(frozen=True)
@@ -25,19 +26,28 @@ class Probe:
     def echoed(self) -> bool:
         """Whether the request itself came back."""
         heard = (self.exchange.reply + self.exchange.extra).lstrip(b"\x00\xff")
-        return heard.startswith(self.exchange.sent.lstrip(b"\xff"))
+        return bool(self.exchange.sent) and heard.startswith(self.exchange.sent.lstrip(b"\xff"))
 
 
-class Driver(ABC):
-    def __init__(self, endpoint: Endpoint, bench: Bench, reach: "Callable[[Endpoint], Driver]") -> None:
-        self.endpoint = endpoint
-        self.bench = bench
-        self.clock = bench.clock
-        self.reach = reach  # the driver of another port, ready for use
-        self.response_time = endpoint.device.response_ms / 1000
+class Driver(Witness, ABC):
+    def __init__(self, endpoint: Endpoint, rack: "Rack") -> None:
+        super().__init__(endpoint, rack)
         self.in_touch = False  # it answered the last request that it had to
         self.restoring = False
         self.last: Exchange | None = None
+
+    @property
+    def spokesman(self) -> "Driver":
+        """The port that shows whether the device is up: this one, unless it needs another before it answers."""
+        return self
+
+    @property
+    def uncertainty(self) -> float:
+        return self.line.uncertainty
+
+    def prepare(self) -> None:
+        """Does what must be done through other ports before a check can use this one."""
+        return
 
     @property
     def line(self) -> Line:
@@ -54,27 +64,6 @@ class Driver(ABC):
     def leave(self) -> None:
         """Ends what was begun with the device for the whole run."""
         return
-
-    def eventually(self, condition: Callable[[], object], seconds: float) -> bool:
-        """Polls until `condition` holds. Only a look that began after the time was up can say no."""
-        deadline, pause = self.clock.now() + seconds, _FIRST_POLL
-        while True:
-            overdue = self.clock.now() > deadline
-            if condition():
-                return True
-            if overdue:
-                return False
-            self.clock.sleep(pause)
-            pause = min(2 * pause, seconds / 20)
-
-    def observe(self, name: str, value: object) -> None:
-        """Records an answer that the sources leave open. It must not depend on what the memory holds."""
-        self.bench.logbook.observations[f"{self.endpoint.id}/{name}"] = str(value)
-
-    def measure(self, name: str, seconds: float, low: float | None = None, high: float | None = None) -> None:
-        value, uncertainty = round(seconds * 1000, 2), round(self.line.uncertainty * 1000, 2)
-        lowest, highest = (None if limit is None else round(limit * 1000, 2) for limit in (low, high))
-        self.bench.logbook.measurements.append(Measurement(name, value, "ms", uncertainty, lowest, highest))
 
     def fault(self, headline: str, expected: str | None = None, exchange: Exchange | None = None) -> DeviceFault:
         """A failure that can be sent to the vendor as it stands. It shows the last exchange, unless given one."""

@@ -1,11 +1,10 @@
 """The harness as host of one KV PLC. No write leaves without leave from the testbed and a saved old value."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
-from harness.bench.bench import Bench
 from harness.bench.line import Listening
 from harness.bench.undo import Record
 from harness.catalog.host_link import PROGRAMMED, Place
@@ -18,13 +17,16 @@ from harness.protocols.modbus import Malformed
 from harness.testbed.endpoints import Endpoint
 from harness.traffic.exchange import Exchange
 
+if TYPE_CHECKING:
+    from harness.drivers.rack import Rack
+
 _MODE_CHANGE_SECONDS = 10.0  # the manuals give no time for it
 _REPLY_LIKE = re.compile(rb"(CC|CF|OK|E\d|\d\d)[ \d]*[\r\n]", re.IGNORECASE)
 
 
 class Plc(Driver):
-    def __init__(self, endpoint: Endpoint, bench: Bench, reach: Callable[[Endpoint], Driver]) -> None:
-        super().__init__(endpoint, bench, reach)
+    def __init__(self, endpoint: Endpoint, rack: "Rack") -> None:
+        super().__init__(endpoint, rack)
         self.profile = endpoint.host_link
         self.program = endpoint.program
         self.keeper = HostLinkKeeper(self)
@@ -50,11 +52,12 @@ class Plc(Driver):
     def write(self, where: str | Place, values: int | Sequence[int]) -> None:
         place = self.locate(where)
         listed = [int(each) for each in ([values] if isinstance(values, int) else values)]
-        if wrong := [value for value in listed if value not in place.format.values]:
+        form = place.format
+        if wrong := [value for value in listed if value not in form.values]:
             raise ValueError(f"{wrong[0]} does not fit {place}; use another suffix: .U, .S, .D or .L")
         self.keeper.guard_cells(place, len(listed))
         for at in range(0, len(listed), place.most):
-            words = [place.format.spell(value) for value in listed[at : at + place.most]]
+            words = list(map(form.spell, listed[at : at + place.most]))
             head = f"WR {place}" if len(listed) == 1 else f"WRS {place.after(at)} {len(words)}"
             self.do(f"{head} {' '.join(words)}")
 

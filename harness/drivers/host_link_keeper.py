@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from harness.bench.undo import Record, Saved
 from harness.catalog.host_link import COUNTED, FORCES, PRESETS, WRITES, BadNumber, Part, Place
-from harness.catalog.memory import Hazard, overlap
+from harness.catalog.memory import Hazard, overlap, without
 from harness.drivers.modbus_keeper import runs
 from harness.errors import CannotRun, DeviceFault
 from harness.protocols.host_link import Format
@@ -56,7 +56,7 @@ class HostLinkKeeper:
             running = self.plc.running
             self._add(f"mode {'RUN' if running else 'PROG'}", kind="mode", running=running)
 
-    def guard_cells(self, place: Place, count: int, command: str = "WR") -> None:
+    def guard_cells(self, place: Place, count: int, command: str = "WR", *, with_neighbours: bool = True) -> None:
         if self.plc.restoring:
             return
         operand, kind = place.operand, place.operand.kind
@@ -71,12 +71,12 @@ class HostLinkKeeper:
             self._save_timers(place, cells, operand.part(command))
             return
         # The cell on each side too, since a faulty PLC overruns.
-        free = self.permissions.outside_keep_out(kind, overlap(kind.scratch, reachable))
-        sides = [at for at in (cells.start - 1, cells.stop) if cells and any(at in run for run in free)]
-        self._save_cells(place, sorted([*cells, *sides]))
+        free = self.permissions.outside_keep_out(kind, overlap(kind.scratch, reachable)) if with_neighbours else []
+        before, after = (bool(cells) and any(at in run for run in free) for at in (cells.start - 1, cells.stop))
+        self._save_cells(place, range(cells.start - before, cells.stop + after))
         if doubtful := overlap(place.cells(count), operand.doubtful):
             with suppress(DeviceFault):  # a PLC that lacks them refuses the write too
-                self._save_cells(place, list(doubtful))
+                self._save_cells(place, doubtful)
 
     def put_back(self, record: Record) -> None:
         plc = self.plc
@@ -110,18 +110,22 @@ class HostLinkKeeper:
         claimed = int(words[1]) if counted and words[1].isdigit() else 1
         self.guard_cells(place, max(1, min(claimed, 2 * place.most), len(words) - 1 - counted), name)
 
-    def _save_cells(self, place: Place, cells: list[int]) -> None:
-        operand = place.operand
-        bank = self._bank if operand.kind.prefix == "FM" else None
-        key = (self.plc.endpoint.id, operand.kind.prefix, bank)
-        for run in runs([at for at in cells if (key, at) not in self.undo.covered]):
-            first = operand.at(run.start).raw
-            old = self.plc.read(first, len(run))
-            steady = operand.holds and overlap(run, operand.kind.scratch) == run
-            names = operand.kind.cell_name(run[0]) + f"-{operand.kind.cell_name(run[-1])}" * (len(run) > 1)
-            names += "" if bank is None else f" of bank {bank}"
-            self._add(f"{names} = {old}", kind="cells", place=str(first), old=old, steady=steady, bank=bank)
-            self.undo.covered.update((key, at) for at in run)
+    def _save_cells(self, place: Place, cells: range) -> None:
+        operand, kind = place.operand, place.operand.kind
+        bank = self._bank if kind.prefix == "FM" else None
+        saved = self.undo.saved_runs[self.plc.endpoint.id, kind.prefix, bank]
+        for run in without(cells, saved):
+            # Whole channels of relays go as words, which takes a fifth of the time.
+            channels = range(run.start + -run.start % 16, run.stop - run.stop % 16)
+            as_words = [channels] if kind.bits == 1 and len(channels) > 16 else []
+            for part in (*without(run, as_words), *as_words):
+                first = operand.at(part.start, Format.U) if part in as_words else operand.at(part.start).raw
+                old = self.plc.read(first, len(part) // first.step)
+                steady = operand.holds and overlap(part, kind.scratch) == part
+                names = kind.cell_name(part[0]) + f"-{kind.cell_name(part[-1])}" * (len(part) > 1)
+                names += " as words" * (part in as_words) + ("" if bank is None else f" of bank {bank}")
+                self._add(f"{names} = {old}", kind="cells", place=str(first), old=old, steady=steady, bank=bank)
+                saved.append(part)
 
     def _put_cells_back(self, record: Record) -> None:
         plc, old = self.plc, record["old"]

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
-from harness.bench.bench import Bench
 from harness.bench.line import Listening, Pause
 from harness.bench.undo import Record
 from harness.drivers.driver import Driver, Probe
@@ -27,7 +27,11 @@ from harness.protocols.modbus import (
     written_span,
 )
 from harness.testbed.endpoints import Endpoint
+from harness.testbed.schema import StationBy
 from harness.traffic.exchange import Exchange
+
+if TYPE_CHECKING:
+    from harness.drivers.rack import Rack
 
 
 @dataclass(frozen=True)
@@ -41,13 +45,23 @@ class Answer:
 
 
 class ModbusSlave(Driver):
-    def __init__(self, endpoint: Endpoint, bench: Bench, reach: Callable[[Endpoint], Driver]) -> None:
-        super().__init__(endpoint, bench, reach)
+    def __init__(self, endpoint: Endpoint, rack: "Rack") -> None:
+        super().__init__(endpoint, rack)
         self.profile = endpoint.profile
         self.station = endpoint.station or 0
+        self.send_delay = 0.0  # what a check has told the device to add to its reply time
         self.framer = FRAMERS[endpoint.port.encoding]
         self.keeper = MemoryKeeper(self)
-        self._on_bus = bench.layout.slaves_on(endpoint.port.bus)
+        self._on_bus = self.bench.layout.slaves_on(endpoint.port.bus)
+
+    @property
+    def spokesman(self) -> Driver:
+        return self.rack.console(self.endpoint) if self.endpoint.port.station_by is StationBy.LADDER else self
+
+    def prepare(self) -> None:
+        self.station, self.profile, self.send_delay = self.endpoint.station or 0, self.endpoint.profile, 0.0
+        if self.endpoint.port.station_by is StationBy.LADDER:
+            self.rack.panel(self.endpoint).give_station()
 
     def read(self, table: Table, address: int, count: int = 1) -> list[int]:
         """Reads any number of values, in as many requests as it takes."""
@@ -103,6 +117,7 @@ class ModbusSlave(Driver):
         remarks += [f"with a gap of {pause.seconds * 1000:.0f} ms"] if pause else []
         exchange = self._exchange(", ".join([str(request), *remarks]), damage(frame) if damage else frame)
         within = max((each.device.response_ms / 1000 for each in receivers), default=self.response_time)
+        within += self.send_delay
         if self.profile.timeouts and (is_open_ended(self.profile, request.pdu) or damage):
             within += self.profile.timeouts.inter_character  # only then can it know that the request has ended
         listening = Listening(within, partial(self.framer.reply_length, exchange.sent), reply_due)
@@ -145,7 +160,8 @@ class ModbusSlave(Driver):
         return Exchange(port.bus, self.endpoint.id, asked, frame, textual=port.encoding is Encoding.ASCII)
 
     def _pace(self, pdu: bytes, sound: bool) -> None:
-        self.line.hold(wait_after([each.profile for each in self._on_bus], pdu, sound=sound))
+        profiles = [self.profile if each is self.endpoint else each.profile for each in self._on_bus]
+        self.line.hold(wait_after(profiles, pdu, sound=sound))
 
     def _save_on(self, receivers: list[Endpoint], span: Span) -> None:
         if not receivers:
@@ -155,7 +171,7 @@ class ModbusSlave(Driver):
                 self.save(span)
             elif receiver.profile.parts(span) or receiver.profile.is_unclear(span.table, span.address):
                 try:
-                    neighbour = self.reach(receiver)
+                    neighbour = self.rack.reach(receiver)
                 except BenchError:
                     raise CannotRun(f"needs {receiver.device_name} to answer, since the write reaches it too") from None
                 assert isinstance(neighbour, ModbusSlave)

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from harness.bench.undo import Record, Saved
-from harness.catalog.memory import overlap
+from harness.catalog.memory import overlap, without
 from harness.catalog.modbus import Area
 from harness.errors import CannotRun, DeviceFault
 from harness.protocols.modbus import Span, Table, WriteMany, WriteOne
@@ -53,17 +53,15 @@ class MemoryKeeper:
                 wanted = range(wanted.start - area.step, wanted.stop)
             if wanted.stop in scratch and self.may_write(Span(span.table, wanted.stop, 1)):
                 wanted = range(wanted.start, wanted.stop + area.step)
-            for run in runs([address for address in wanted if self._key(area, address) not in self.undo.covered]):
+            saved = self.undo.saved_runs[self.slave.endpoint.id, area.table]
+            for run in without(wanted, saved):
                 old = self._read(area, run)
                 names = area.cell_name(run[0]) + f"-{area.cell_name(run[-1])}" * (len(run) > area.step)
                 old_value = f"{self.slave.endpoint.device_name} {names} ({span.table} {run[0]}) = {old}"
                 self.undo.add(
                     Saved(self.slave.endpoint, old_value, {"table": area.table, "address": run[0], "old": old})
                 )
-                self.undo.covered.update(self._key(area, address) for address in run)
-
-    def _key(self, area: Area, address: int) -> tuple[object, ...]:
-        return (self.slave.endpoint.id, area.table, address)
+                saved.append(run)
 
     def _read(self, area: Area, run: range) -> list[int]:
         return self.slave.read(area.table, run.start, len(run))

@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING
 
 from harness.bench.undo import Record, Saved
 from harness.catalog.memory import Hazard
-from harness.catalog.modbus import Access, Parameter
+from harness.catalog.modbus import Access, Command, Lamp, Parameter
 from harness.drivers.modbus_keeper import MemoryKeeper
 from harness.errors import CannotRun, DeviceFault
 from harness.protocols.modbus import Span, Table, WriteOne
 
 if TYPE_CHECKING:
     from harness.drivers.controller import Controller
+
+LAMP_SECONDS = 3.0  # the manual does not say how soon a command shows
+_OTHER_LAMPS = sum(Lamp) - Lamp.MAN
 
 
 class ParameterKeeper(MemoryKeeper):
@@ -24,6 +27,10 @@ class ParameterKeeper(MemoryKeeper):
         self._writable = [parameter for parameter in table.parameters if parameter.access is Access.READ_WRITE]
 
     def require_writable(self, span: Span) -> None:
+        if self._operates(span):
+            self.permissions.require([Hazard.MODE, Hazard.OUTPUTS])
+            self.permissions.require_writable(self.profile.areas[0].kind, span.addresses)
+            return
         super().require_writable(span)
         for address in span.addresses:
             parameter = self._table.at(address) if span.table is Table.HOLDING else None
@@ -38,7 +45,9 @@ class ParameterKeeper(MemoryKeeper):
 
     def save(self, span: Span) -> None:
         written = [each for each in self._writable if span.table is Table.HOLDING and each.address in span.addresses]
-        if any(parameter.rescales for parameter in written):
+        if self._operates(span):
+            self._save_operation()
+        elif any(parameter.rescales for parameter in written):
             self._save_whole_table()
         elif written:
             neighbours = [
@@ -52,7 +61,40 @@ class ParameterKeeper(MemoryKeeper):
             self._save(written + neighbours, at_risk=written)
 
     def put_back(self, record: Record) -> None:
+        if "operation" in record:
+            self._put_operation_back(record)
+            return
         self._put_values_back({self._table[name]: value for name, value in record["old"].items()}, record["bank"])
+
+    def _operates(self, span: Span) -> bool:
+        """Whether it is the command register or the manual output."""
+        if (register := self._table.command_register) is None:
+            return False
+        return span in (Span(Table.HOLDING, register, 1), self._table["OUT%"].span)
+
+    def _save_operation(self) -> None:
+        controller, marker = self._controller, (self.slave.endpoint.id, "operation")
+        if marker in self.undo.covered:
+            return
+        controller.require_no_programme()
+        manual, output = bool(controller.get("OBIT") & Lamp.MAN), controller.get("OUT%")
+        state = f"manual at {output}" if manual else "automatic"
+        old_value = f"{self.slave.endpoint.device_name} with no programme running, {state}"
+        self.undo.add(Saved(self.slave.endpoint, old_value, {"operation": True, "manual": manual, "output": output}))
+        self.undo.covered.add(marker)
+
+    def _put_operation_back(self, record: Record) -> None:
+        controller = self._controller
+        with controller.tolerant():
+            with suppress(DeviceFault):  # it may refuse to stop what does not run
+                controller.command(Command.STOP)
+            controller.command(Command.MANUAL if record["manual"] else Command.AUTOMATIC)
+            if record["manual"]:
+                controller.set("OUT%", record["output"])
+            if not controller.eventually(
+                lambda: controller.get("OBIT") & ~_OTHER_LAMPS == record["manual"] * Lamp.MAN, LAMP_SECONDS
+            ):
+                raise controller.fault("does not return to its old way of operating")
 
     def _save_whole_table(self) -> None:
         """Saves in the reverse of the order in which the values must go back."""

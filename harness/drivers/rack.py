@@ -1,21 +1,20 @@
 """Hands out drivers whose devices are powered and answering, and remembers what is out of reach."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from harness.bench.bench import Bench
 from harness.bench.power.channel import PowerChannel
-from harness.bench.undo import Unrestored
+from harness.bench.undo import Saved, Unrestored
 from harness.catalog.hardware import Interface, Mode
 from harness.catalog.memory import Hazard
-from harness.drivers.controller import Controller
+from harness.drivers.choice import driver_class
 from harness.drivers.driver import Driver, Probe
 from harness.drivers.host_link import Plc
-from harness.drivers.modbus import ModbusSlave
+from harness.drivers.panel import Panel
 from harness.drivers.silence import explain_silence
 from harness.errors import BenchError, CannotRun, DeviceFault
 from harness.testbed.endpoints import Endpoint
-from harness.testbed.schema import StationBy
 
 _PROBES = 3
 _POLL_SECONDS = 0.1
@@ -45,9 +44,15 @@ class Rack:
                 raise NotRun(f"not run: {str(error).splitlines()[0]}") from None
             self._reported.add(error)
             raise
+        except DeviceFault as fault:  # it could not be prepared, and would fail each of its checks alike
+            self._lost[endpoint.id] = lost = BenchError(str(fault))
+            self._reported.add(lost)
+            raise
 
     def reach(self, endpoint: Endpoint) -> Driver:
-        driver = self._driver(endpoint)
+        driver = self.driver(endpoint)
+        if endpoint.id not in self._in_use or not driver.in_touch:
+            self._guarded(endpoint.id, driver.prepare)
         if not driver.in_touch:
             self._guarded(endpoint.id, lambda: self._get_in_touch(driver))
         self._in_use[endpoint.id] = driver
@@ -69,22 +74,28 @@ class Rack:
         assert isinstance(plc, Plc)
         return plc
 
+    def panel(self, endpoint: Endpoint) -> Panel:
+        """The control relays and memory of a KV Nano's port."""
+        self.console(endpoint)
+        endpoint.permissions.require([Hazard.SETTINGS])
+        return Panel(endpoint, self)
+
     def end_check(self) -> tuple[DeviceFault | BenchError | None, list[Unrestored]]:
         """Lets the lines settle and puts everything back. Returns what went wrong with each."""
         trouble: DeviceFault | BenchError | None = None
-        for driver in self._in_use.values():
+        for driver in list(self._in_use.values()):
             try:
                 driver.finish()
             except (DeviceFault, BenchError) as error:
                 trouble, driver.in_touch = trouble or error, False
         self.bench.logbook.begin_section("putting back")
-        unrestored = self.bench.undo.unwind(lambda saved: self.reach(saved.owner).put_back(saved.record))
+        unrestored = self.bench.undo.unwind(self._put_back)
         self._in_use.clear()
         return trouble, unrestored
 
     def close(self) -> list[str]:
         """Leaves the bench as it was found. Returns what could not be put back."""
-        unrestored = [str(each) for each in self.end_check()[1]]
+        unrestored = [str(each) for each in self.end_check()[1] + self.bench.undo.unwind(self._put_back, lasting=True)]
         for driver in self._drivers.values():
             driver.leave()
         unrestored += self.bench.put_power_back()
@@ -105,12 +116,27 @@ class Rack:
         """Cycles a device and those on its channel. Returns how many requests it took to see it back."""
         channel = self.switchable(driver.endpoint)
         driver.finish()
-        self._cycle(channel, driver)
-        probes = self._poll(driver)
+        spokesman = driver.spokesman
+        with self._switched_off(channel):
+            self._require_unpowered(channel, spokesman)
+        return self._await_return(driver, spokesman, channel)
+
+    @contextmanager
+    def unpowered(self, driver: Driver) -> Iterator[None]:
+        """Keeps a device and those on its channel off, and then waits for it to return."""
+        channel, spokesman = self.switchable(driver.endpoint), driver.spokesman
+        with self._switched_off(channel):
+            yield
+        self._await_return(driver, spokesman, channel)
+
+    def _await_return(self, driver: Driver, spokesman: Driver, channel: PowerChannel) -> int:
+        probes = self._poll(spokesman)
         if not probes or not probes[-1].recognised:
             boot_ms = driver.endpoint.device.power.boot_ms if driver.endpoint.device.power else 0
-            raise driver.fault(f"did not answer within boot_ms ({boot_ms} ms) of power-on", "a reply")
+            raise spokesman.fault(f"did not answer within boot_ms ({boot_ms} ms) of power-on", "a reply")
         driver.measure("boot-time", self.bench.clock.now() - (channel.switched_on_at or 0))
+        if spokesman is not driver:
+            self.reach(driver.endpoint)
         return len(probes)
 
     def power_cycle_unannounced(self, driver: Driver) -> None:
@@ -121,21 +147,16 @@ class Rack:
         self.bench.clock.sleep(driver.endpoint.device.power.boot_ms / 1000 if driver.endpoint.device.power else 0)
         driver.line.start_afresh()
 
-    def _driver(self, endpoint: Endpoint) -> Driver:
+    def driver(self, endpoint: Endpoint) -> Driver:
+        """As it is: its device may be off, silent or without a station number."""
         if endpoint.id not in self._drivers:
-            self._drivers[endpoint.id] = self._driver_class(endpoint)(endpoint, self.bench, self.reach)
+            self._drivers[endpoint.id] = driver_class(endpoint, self.layout)(endpoint, self)
         return self._drivers[endpoint.id]
 
-    def _driver_class(self, endpoint: Endpoint) -> type[Driver]:
-        if endpoint.port.mode is Mode.HOST_LINK:
-            return Plc
-        if endpoint.port.mode is not Mode.MODBUS_SLAVE:
-            raise CannotRun(f"{endpoint.port.mode} has no driver")
-        if endpoint.port.station_by is StationBy.LADDER:
-            raise CannotRun(f"needs the station of {endpoint.id} set in the unit editor, not by the ladder")
-        if any(each.port.mode is Mode.MODBUS_MASTER for each in self.layout.on_bus(endpoint.port.bus)):
-            raise CannotRun(f"needs bus {endpoint.port.bus} without another master")
-        return Controller if endpoint.profile.parameters else ModbusSlave
+    def _put_back(self, saved: Saved) -> None:
+        # A port's controls go back through the console, whatever state they have left that port in.
+        keeper = Panel(saved.owner, self) if saved.record.get("kind") == "controls" else self.reach(saved.owner)
+        keeper.put_back(saved.record)
 
     def _guarded(self, part: str, action: Callable[[], object]) -> None:
         """A part of the bench that has failed once is not tried again."""
@@ -149,7 +170,7 @@ class Rack:
 
     def _get_in_touch(self, driver: Driver) -> None:
         endpoint = driver.endpoint
-        if endpoint.bus.interface is not Interface.ETHERNET:
+        if endpoint.bus.interface is not Interface.ETHERNET and endpoint.port.mode is not Mode.PLC_LINK:
             self._guarded(f"bus {endpoint.port.bus}", lambda: driver.line)
         channel = None
         with suppress(CannotRun):
@@ -169,12 +190,16 @@ class Rack:
             raise BenchError(explain_silence(endpoint, last, stopped, self._power_is_off(endpoint)))
         self._has_answered.add(endpoint.id)
 
-    def _cycle(self, channel: PowerChannel, witness: Driver | None = None) -> None:
+    def _cycle(self, channel: PowerChannel) -> None:
+        with self._switched_off(channel):
+            pass
+
+    @contextmanager
+    def _switched_off(self, channel: PowerChannel) -> Iterator[None]:
         buses = {endpoint.port.bus for name in channel.devices for endpoint in self.layout.of_device(name)}
         try:
             channel.off()
-            if witness:
-                self._require_unpowered(channel, witness)
+            yield
         finally:
             for endpoint in (each for bus in buses for each in self.layout.on_bus(bus)):
                 if endpoint.bus.interface is Interface.ETHERNET:

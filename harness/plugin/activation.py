@@ -37,8 +37,9 @@ def _activate(config: pytest.Config, loaded: LoadedTestbed) -> None:
     config.stash[fixtures.RACK] = rack = Rack(bench)
     running = Running(rack)
     config.addinivalue_line("markers", "hil_case: the port and the case of a check; set by serial-hil")
-    for part in (fixtures, Selection(loaded.layout), running):
-        plugins.register(part)
+    plugins.register(fixtures)
+    plugins.register(Selection(loaded.layout))
+    plugins.register(running, "hil-running")
     if folder:
         option.allure_report_dir, option.clean_alluredir = str(folder.allure_results), False
     if getattr(option, "allure_report_dir", None):

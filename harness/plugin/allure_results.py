@@ -1,11 +1,14 @@
 """Gives each Allure result its check's identity, place in the tree, outcome and traffic."""
 
 import hashlib
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import allure_commons
 import pytest
-from allure_commons.model2 import Attachment, Label, Parameter, StatusDetails
+from allure_commons.logger import AllureFileLogger
+from allure_commons.model2 import Attachment, Label, Parameter, StatusDetails, TestResultContainer
 
 from harness.plugin.running import Running
 from harness.results.run import Outcome
@@ -20,6 +23,9 @@ class AllureResults:
     def pytest_sessionstart(self, session: pytest.Session) -> None:
         allure_commons.plugin_manager.register(self)
         session.config.add_cleanup(lambda: allure_commons.plugin_manager.unregister(self))
+        for plugin in allure_commons.plugin_manager.get_plugins():
+            if isinstance(plugin, AllureFileLogger):
+                plugin._report_item = partial(_unless_empty, plugin._report_item)
 
     @allure_commons.hookimpl(tryfirst=True)  # type: ignore[untyped-decorator]
     def report_result(self, result: Any) -> None:
@@ -46,3 +52,11 @@ class AllureResults:
         file_name = f"{result.uuid}-attachment.txt"
         allure_commons.plugin_manager.hook.report_attached_data(body=text, file_name=file_name)
         result.attachments.append(Attachment(name="exchanges", source=file_name, type="text/plain"))
+
+
+def _unless_empty(write: Callable[[Any], None], item: Any) -> None:
+    """Allure would write a file for each argument of each check, which says nothing and doubles the report."""
+    if not isinstance(item, TestResultContainer) or any(
+        part.steps or part.attachments or part.status == "broken" for part in (*item.befores, *item.afters)
+    ):
+        write(item)

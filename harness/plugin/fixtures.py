@@ -6,6 +6,7 @@ import pytest
 
 from harness.catalog.hardware import Mode
 from harness.drivers.driver import Driver
+from harness.drivers.panel import Panel
 from harness.drivers.rack import Rack
 from harness.testbed.endpoints import Endpoint
 
@@ -16,6 +17,13 @@ PORTS: dict[str, Callable[[Endpoint], object]] = {
     "slave": lambda port: port.port.mode is Mode.MODBUS_SLAVE,
     "plc": lambda port: port.port.mode is Mode.HOST_LINK,
     "controller": lambda port: port.port.mode is Mode.MODBUS_SLAVE and port.profile.parameters,
+    "panel": lambda port: port.controls,
+    "kv_master": lambda port: port.port.mode is Mode.MODBUS_MASTER and port.controls,
+    "czk_master": lambda port: port.port.mode is Mode.MODBUS_MASTER and not port.controls,
+    "text_port": lambda port: port.port.mode is Mode.TEXT,
+    "free_port": lambda port: port.port.mode is Mode.NON_PROCEDURE,
+    "peer": lambda port: port.port.mode in (Mode.TEXT, Mode.NON_PROCEDURE),
+    "link": lambda port: port.port.mode is Mode.PLC_LINK,
 }
 
 
@@ -26,18 +34,25 @@ def rack(request: pytest.FixtureRequest, endpoint: Endpoint) -> Rack:
 
 
 @pytest.fixture
-def slave(request: pytest.FixtureRequest, endpoint: Endpoint) -> Driver:
-    """A Modbus slave that is powered and answers. What the test writes is put back."""
-    return request.config.stash[RACK].ready(endpoint)
+def panel(request: pytest.FixtureRequest, endpoint: Endpoint) -> Panel:
+    """The control relays and memory of a KV Nano's port, reached through its host link port."""
+    return request.config.stash[RACK].panel(endpoint)
 
 
-@pytest.fixture
-def controller(request: pytest.FixtureRequest, endpoint: Endpoint) -> Driver:
-    """A temperature controller, with its parameters by name."""
-    return request.config.stash[RACK].ready(endpoint)
+def _port_fixture(name: str, description: str) -> object:
+    def ready(request: pytest.FixtureRequest, endpoint: Endpoint) -> Driver:
+        return request.config.stash[RACK].ready(endpoint)
+
+    ready.__doc__ = description
+    return pytest.fixture(ready, name=name)
 
 
-@pytest.fixture
-def plc(request: pytest.FixtureRequest, endpoint: Endpoint) -> Driver:
-    """A KV PLC through its host link port."""
-    return request.config.stash[RACK].ready(endpoint)
+slave = _port_fixture("slave", "A Modbus slave that is powered and answers. What the test writes is put back.")
+controller = _port_fixture("controller", "A temperature controller, with its parameters by name.")
+plc = _port_fixture("plc", "A KV PLC through its host link port.")
+kv_master = _port_fixture("kv_master", "A KV Nano's Modbus master port, with the harness as its slave.")
+czk_master = _port_fixture("czk_master", "A CZK's Modbus master port, worked through the helper ladder.")
+text_port = _port_fixture("text_port", "A KV Nano's port in text mode, with the harness at its other end.")
+free_port = _port_fixture("free_port", "A KV Nano's port in non-procedure mode, with the harness at its other end.")
+peer = _port_fixture("peer", "A port in text or non-procedure mode.")
+link = _port_fixture("link", "One station of a serial PLC link.")

@@ -1,5 +1,6 @@
 """What only `hil run` loads: it finds the bundled suites from any folder."""
 
+import os
 from pathlib import Path
 
 import pytest
@@ -18,3 +19,16 @@ def pytest_load_initial_conftests(early_config: pytest.Config, args: list[str]) 
         path = Path(given.partition("::")[0])
         if path.parts[:1] == (shipped.SUITES.name,) and not path.exists():
             paths[place] = args[args.index(given)] = str(shipped.ROOT / given)
+
+
+def own_setup(*, allure: bool = True) -> list[str]:
+    """Keeps the pytest settings and plugins of the folder that it is started in out of the run."""
+    os.environ.pop("PYTEST_ADDOPTS", None)
+    plugins = ["harness.plugin.entry", __name__, "xdist.plugin", "no:cacheprovider", *["allure_pytest.plugin"] * allure]
+    return [
+        *("-c", str(shipped.SUITES / "hil.ini"), f"--rootdir={shipped.ROOT}", f"--confcutdir={shipped.ROOT}"),
+        "--disable-plugin-autoload",
+        *(word for plugin in plugins for word in ("-p", plugin)),
+        *("-qq", "--no-header", "--tb=line", "--no-summary"),
+        "-Wignore:Module already imported:pytest.PytestAssertRewriteWarning",
+    ]

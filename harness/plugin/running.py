@@ -1,5 +1,6 @@
 """Runs each check on the bench: decides whose fault a failure is, and puts everything back."""
 
+import gc
 import signal
 import threading
 import time
@@ -10,6 +11,7 @@ from dataclasses import asdict
 import pytest
 from pydantic import BaseModel
 
+from harness.bench.logbook import Logbook
 from harness.bench.undo import uninterrupted
 from harness.drivers.rack import Rack
 from harness.errors import BenchError, CannotRun, DeviceFault
@@ -29,16 +31,20 @@ class Finding(BaseModel):
 
 class Running:
     def __init__(self, rack: Rack) -> None:
-        self.logbook = rack.bench.logbook
         self.current: Check | None = None
         self.cut_short: list[Check] = []
         self.unrestored: list[str] = []
-        self._rack = rack
+        self.rack = rack
         self._began = 0.0
         self._interrupted = False
 
+    @property
+    def logbook(self) -> Logbook:
+        return self.rack.bench.logbook
+
     @pytest.hookimpl(wrapper=True)
     def pytest_runtestloop(self) -> Generator[None, object, object]:
+        gc.freeze()  # or each full collection walks over every collected check
         if threading.current_thread() is not threading.main_thread():
             return (yield)
         previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -101,7 +107,7 @@ class Running:
             yield  # an interrupted check's fixtures end in here
         finally:
             with uninterrupted():
-                self.unrestored += self._rack.close()
+                self.unrestored += self.rack.close()
             getattr(session.config, "workeroutput", {})["hil_unrestored"] = self.unrestored
 
     @contextmanager
@@ -120,7 +126,7 @@ class Running:
 
     def _end_check(self) -> Exception | None:
         with uninterrupted() as signals:
-            trouble, unrestored = self._rack.end_check()
+            trouble, unrestored = self.rack.end_check()
         self._interrupted |= bool(signals)
         self.unrestored += map(str, unrestored)
         return trouble or next((type(each.error)(f"{each.error}\n{each}") for each in unrestored), None)

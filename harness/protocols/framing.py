@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from enum import StrEnum
+from functools import lru_cache
 
 from harness.protocols.modbus import EXCEPTION_FLAG, Function, Malformed
 
@@ -21,6 +22,7 @@ def _crc_of_byte(crc: int) -> int:
 _CRC_TABLE = [_crc_of_byte(byte) for byte in range(256)]
 
 
+@lru_cache(maxsize=64)  # every node of a simulated bus checks the same frame
 def crc16(data: bytes) -> bytes:
     """The CRC in wire order, low byte first."""
     crc = 0xFFFF

@@ -1,6 +1,8 @@
 """Keyence host link: one line of text each way, and the formats of its numbers."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from enum import Enum
 from typing import NamedTuple
 
@@ -19,6 +21,16 @@ ERRORS = {
 }
 
 
+_SHAPES = {
+    "": (1, "d"),
+    ".U": (16, "05d"),
+    ".S": (16, "+06d"),
+    ".D": (32, "010d"),
+    ".L": (32, "+011d"),
+    ".H": (16, "04X"),
+}
+
+
 class Format(Enum):
     BIT = ""
     U = ".U"
@@ -27,34 +39,27 @@ class Format(Enum):
     L = ".L"
     H = ".H"
 
-    @property
-    def bits(self) -> int:
-        return _SHAPES[self][0]
-
-    @property
-    def values(self) -> range:
-        lowest = -(1 << self.bits - 1) if self in (Format.S, Format.L) else 0
-        return range(lowest, lowest + (1 << self.bits))
+    def __init__(self, suffix: str) -> None:
+        self.bits, layout = _SHAPES[suffix]
+        lowest = -(1 << self.bits - 1) if suffix in (".S", ".L") else 0
+        self.values = range(lowest, lowest + (1 << self.bits))
+        self.base = 16 if suffix == ".H" else 10
+        self.render: Callable[[int], str] = f"{{:{layout}}}".format  # at the full width of a reply
+        self._digits = re.compile("[0-9A-F]{1,16}" if suffix == ".H" else "[-+]?[0-9]{1,16}")
 
     def value_of(self, raw: int) -> int:
         """What the low bits of `raw` mean in this format."""
         lowest = self.values.start
         return (raw - lowest) % (1 << self.bits) + lowest
 
-    def render(self, value: int) -> str:
-        """At the full width of a reply."""
-        return format(value, _SHAPES[self][1])
-
     def spell(self, value: int) -> str:
         """As short as a command may give it."""
-        return f"{value:X}" if self is Format.H else str(value)
+        return f"{value:X}" if self.base == 16 else str(value)
 
     def parse(self, text: str) -> int:
         """A value as a command may give it."""
-        if re.fullmatch("[0-9A-F]{1,16}" if self is Format.H else "[-+]?[0-9]{1,16}", text):
-            value = int(text, 16 if self is Format.H else 10)
-            if value in self.values:
-                return value
+        if self._digits.fullmatch(text) and (value := int(text, self.base)) in self.values:
+            return value
         raise Malformed(f"{text!r} is no {self.value or 'bit'} value")
 
     def parse_exactly(self, text: str) -> int:
@@ -63,16 +68,6 @@ class Format(Enum):
         if text != self.render(value):
             raise Malformed(f"{text!r} should be spelled {self.render(value)}")
         return value
-
-
-_SHAPES = {
-    Format.BIT: (1, "d"),
-    Format.U: (16, "05d"),
-    Format.S: (16, "+06d"),
-    Format.D: (32, "010d"),
-    Format.L: (32, "+011d"),
-    Format.H: (16, "04X"),
-}
 
 
 class Timer(NamedTuple):
@@ -106,6 +101,10 @@ def decode_reply(frame: bytes) -> str:
 def decode_values(reply: str, form: Format, count: int) -> list[int]:
     if len(words := reply.split(" ")) != count:
         raise Malformed(f"it holds {len(words)} values, not {count}")
+    with suppress(ValueError):  # all at once is quicker; one by one says what is wrong
+        values = [int(word, form.base) for word in words]
+        if min(values) in form.values and max(values) in form.values and list(map(form.render, values)) == words:
+            return values
     return [form.parse_exactly(word) for word in words]
 
 

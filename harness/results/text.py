@@ -3,4 +3,6 @@
 
 def visible(text: str) -> str:
     """Spells out the control characters that would steer a terminal or break XML."""
+    if text.replace("\n", "").isprintable():
+        return text
     return "".join(each if each.isprintable() or each == "\n" else ascii(each)[1:-1] for each in text)

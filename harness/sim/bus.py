@@ -8,8 +8,6 @@ from harness.catalog.hardware import Interface
 from harness.sim.timeline import Timeline
 from harness.testbed.schema import Bus
 
-_SLICE_SECONDS = 0.004
-
 
 @dataclass(eq=False)
 class Tap:
@@ -19,11 +17,13 @@ class Tap:
     settings: Bus
     is_converter: bool = False
     free_at: float = 0.0
+    hear_noise: Callable[[], None] | None = None  # for a receiver that notices parity and framing errors
 
 
 @dataclass(eq=False)
 class _Burst:
     sender: Tap
+    settings: Bus
     data: bytes
     start: float
     end: float
@@ -34,8 +34,11 @@ class SimulatedBus:
     def __init__(self, timeline: Timeline, settings: Bus) -> None:
         self.timeline = timeline
         self.settings = settings
+        self.slice_seconds = 0.004  # how often the converter is handed what has come
         self._taps: list[Tap] = []
         self._bursts: list[_Burst] = []
+        self.signals = dict.fromkeys(("dtr", "rts", "dsr", "cts"), True)  # as the converter names them
+        self.signal_listeners: list[Callable[[], None]] = []
 
     def connect(self, hear: Callable[[bytes, float], None], *, is_converter: bool = False) -> Tap:
         self._taps.append(Tap(hear, self.settings, is_converter))
@@ -50,7 +53,7 @@ class SimulatedBus:
         """Returns when the last bit will have left."""
         start = max(self.timeline.time, sender.free_at)
         character = sender.settings.character_time
-        burst = _Burst(sender, data, start, start + len(data) * character)
+        burst = _Burst(sender, sender.settings, data, start, start + len(data) * character)
         sender.free_at = burst.end
         self._bursts = [each for each in self._bursts if each.end >= self.timeline.time]
         for other in self._bursts:
@@ -62,7 +65,7 @@ class SimulatedBus:
             if self._hears(listener, sender):
                 # The converter passes bytes on as they come; a device acts on them only at the end.
                 sliced = listener.is_converter and character
-                ends = [*range(1, len(data), max(1, int(_SLICE_SECONDS / character)))] if sliced else []
+                ends = [*range(1, len(data), max(1, int(self.slice_seconds / character)))] if sliced else []
                 for first, end in zip([0, *ends], [*ends, len(data)], strict=True):
                     self.timeline.at(start + end * character, partial(self._deliver, burst, listener, first, end))
         return burst.end
@@ -76,7 +79,7 @@ class SimulatedBus:
         return self.settings.interface is Interface.RS485_2W or listener.is_converter != sender.is_converter
 
     def _deliver(self, burst: _Burst, listener: Tap, first: int, end: int) -> None:
-        character = burst.sender.settings.character_time
+        character = burst.settings.character_time
         data = burst.data[first:end]
         if burst.collisions:
             times = (burst.start + (place + 0.5) * character for place in range(first, end))
@@ -84,14 +87,20 @@ class SimulatedBus:
                 any(begin - character < time < until + character for begin, until in burst.collisions) for time in times
             )
             data = bytes(_garbled(byte) if is_hit else byte for byte, is_hit in zip(data, hit, strict=True))
-        if not _understands(listener.settings, burst.sender.settings):
+        if not _understands(listener.settings, burst.settings):
+            if listener.hear_noise:
+                listener.hear_noise()
+                return
             data = bytes(map(_garbled, data))
         listener.hear(data, burst.start + first * character)
 
 
 def _understands(listener: Bus, sender: Bus) -> bool:
     """A receiver checks one stop bit at most, so only the rate, the data bits and the parity must agree."""
-    return (listener.baud, (listener.framing or "")[:2]) == (sender.baud, (sender.framing or "")[:2])
+    return listener is sender or (listener.baud, (listener.framing or "")[:2]) == (
+        sender.baud,
+        (sender.framing or "")[:2],
+    )
 
 
 def _garbled(byte: int) -> int:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from harness.catalog.modbus import Access, Parameter
-from harness.catalog.models.kce import BAUDS, FRAMINGS, KCE
 from harness.protocols.modbus import Outcome, Table, signed
 from harness.sim.device import SimulatedDevice
 from harness.sim.modbus_slave import Refusal, SlaveLogic
@@ -23,8 +22,6 @@ class ControllerLogic(SlaveLogic):
             for parameter in self.table.parameters
             for bank in self.table.banks
         }
-        if device.model.family == KCE:
-            self._describe_itself(endpoint)
         self._confine_set_points()
 
     def key(self, parameter: Parameter, bank: int | None = None) -> tuple[str, int]:
@@ -75,13 +72,3 @@ class ControllerLogic(SlaveLogic):
         if chance:
             return chance.choice(values)
         return _FACTORY.get(parameter.name, 0 if 0 in values else values[0])
-
-    def _describe_itself(self, endpoint: Endpoint) -> None:
-        firmware = endpoint.device.firmware or ""
-        described = {
-            "ID": endpoint.station or 0,
-            "BAUD": BAUDS.index(endpoint.bus.baud or 0),
-            "STOP": FRAMINGS.index(endpoint.bus.framing or ""),
-            "VER": int(firmware) if firmware.isdecimal() else 900,
-        }
-        self.values |= {(name, 0): value for name, value in described.items()}

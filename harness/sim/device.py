@@ -14,7 +14,7 @@ from harness.testbed.endpoints import Endpoint
 from harness.testbed.schema import Device
 
 BOOT_SECONDS = 0.3
-SCAN_SECONDS = 0.001
+SHORTEST_SCAN, LONGEST_SCAN = 0.001, 0.02
 
 _Answer = TypeVar("_Answer")
 
@@ -52,7 +52,8 @@ class SimulatedDevice:
         """Has the ports look at the memory again at the end of the present scan."""
         if not self._scan_due:
             self._scan_due = True
-            self.later(self.timeline.time + SCAN_SECONDS, self._scan)
+            scan = min(max(self.declared.simulation.reply_ms / 2000, SHORTEST_SCAN), LONGEST_SCAN)
+            self.later(self.timeline.time + scan, self._scan)
 
     def _scan(self) -> None:
         self._scan_due = False
@@ -69,6 +70,8 @@ class SimulatedDevice:
             self.life += 1
             if on:
                 self.later(self.timeline.time + BOOT_SECONDS, self.boot)
+            for port in () if on else self.ports:
+                port.lose_power()
 
     def boot(self) -> None:
         self.awake, self._scan_due = True, False
@@ -84,10 +87,16 @@ class SimulatedPort(ABC):
         self.timeline = bus.timeline
         self.tap = bus.connect(lambda data, start: self.hear(data, start) if device.awake else None)
         self.reply_delay = device.declared.simulation.reply_ms / 1000
+        self.deaf_until = 0.0
+        self._generation = 0
         device.ports.append(self)
 
-    @abstractmethod
-    def hear(self, data: bytes, start: float) -> None: ...
+    def hear(self, data: bytes, start: float) -> None:
+        if start >= self.deaf_until:
+            self.take_in(data)
+
+    def take_in(self, data: bytes) -> None:
+        return
 
     @abstractmethod
     def reset(self) -> None:
@@ -97,8 +106,29 @@ class SimulatedPort(ABC):
         """Acts on the relays that work this port."""
         return
 
+    def lose_power(self) -> None:
+        return
+
+    def turnaround(self) -> float:
+        """How long it stays deaf after sending."""
+        return 0.0
+
+    def send(self, data: bytes) -> float:
+        """Returns when the last bit will have left."""
+        end = self.bus.send(self.tap, data)
+        if turnaround := self.turnaround():
+            self.deaf_until = end + turnaround
+        return end
+
+    def unless_cancelled(self, time: float, action: Callable[[], None]) -> None:
+        generation = self._generation
+        self.device.later(time, lambda: action() if generation == self._generation else None)
+
+    def cancel(self) -> None:
+        self._generation += 1
+
     def transmit(self, data: bytes, delay: float) -> None:
         def send() -> None:
-            self.bus.send(self.tap, data)
+            self.send(data)
 
         self.device.later(self.timeline.time + delay, send)

@@ -1,6 +1,7 @@
 """What a KV PLC does with a host link command."""
 
 import re
+from array import array
 from collections.abc import Sequence
 
 from harness.catalog.host_link import (
@@ -157,7 +158,9 @@ class HostLinkLogic:
 
     def read(self, place: Place, count: int) -> str:
         if place.operand.name not in PROGRAMMED:
-            return " ".join(self.render(place.format, raw) for raw in self.load(place, place.operand.part("RD"), count))
+            form, values = place.format, self.load(place, place.operand.part("RD"), count)
+            texts = {raw: self.render(form, raw) for raw in set(values)}
+            return " ".join(map(texts.__getitem__, values))
         contacts, currents, presets = (
             self.load(place, part, count) for part in (Part.CONTACT, Part.CURRENT, Part.PRESET)
         )
@@ -173,8 +176,11 @@ class HostLinkLogic:
         step, width = place.step, place.operand.kind.bits
         if step == 1:
             return list(cells[first : first + count])
-        starts = range(first, first + count * step, step)
-        return [sum(cell << at * width for at, cell in enumerate(cells[start : start + step])) for start in starts]
+        values = [0] * count
+        for at in range(step):
+            column, shift = cells[first + at : first + count * step : step], at * width
+            values = [value | cell << shift for value, cell in zip(values, column, strict=True)]
+        return values
 
     def store(self, place: Place, part: Part, values: Sequence[int]) -> None:
         if part is Part.PRESET and self.program.declared.write_protected:
@@ -185,10 +191,10 @@ class HostLinkLogic:
         step, width = place.step, min(place.operand.kind.bits, place.format.bits)
         keeps_high_word = width == 16 < place.operand.kind.bits and not self.profile.clears_high_word
         kept = 0xFFFF0000 if keeps_high_word and self.device.choose((False, True)) else 0
-        for element, value in enumerate(values):
-            for at in range(step):
-                cell = first + element * step + at
-                cells[cell] = cells[cell] & kept | value >> at * width & (1 << width) - 1
+        for at in range(step):
+            column, shift, mask = slice(first + at, first + len(values) * step, step), at * width, (1 << width) - 1
+            pairs = zip(cells[column], values, strict=True)
+            cells[column] = array("L", [cell & kept | value >> shift & mask for cell, value in pairs])
         self.device.written()
 
     def register(self, name: str, words: list[str]) -> None:

@@ -24,7 +24,7 @@ class HostLinkPort(SimulatedPort):
         self.is_open, self._buffer = False, b""
         self.logic.monitors.clear()
 
-    def hear(self, data: bytes, start: float) -> None:
+    def take_in(self, data: bytes) -> None:
         *lines, rest = (self._buffer + data).split(COMMAND_END)
         self._buffer = rest[:_LONGEST_LINE]
         for line in lines:

@@ -8,7 +8,6 @@ from harness.sim.bus import SimulatedBus
 from harness.sim.device import SimulatedDevice, SimulatedPort
 from harness.sim.modbus_slave import SlaveLogic
 from harness.testbed.endpoints import Endpoint
-from harness.testbed.schema import StationBy
 
 _ASCII_TIMEOUT = 1.0  # Modbus serial line guide, 2.5.2.1
 _BROADCASTABLE = (0x05, 0x06, 0x0F, 0x10, 0x16)
@@ -18,22 +17,20 @@ class ModbusPort(SimulatedPort):
     def __init__(self, device: SimulatedDevice, endpoint: Endpoint, bus: SimulatedBus, logic: SlaveLogic) -> None:
         super().__init__(device, endpoint, bus)
         self.logic = logic
-        self.station = None if endpoint.port.station_by is StationBy.LADDER else endpoint.station
+        self.station = endpoint.station
         self.framer = FRAMERS[endpoint.port.encoding]
         self.timeouts = endpoint.profile.timeouts
         self.silence = frame_silence(endpoint.bus.baud or 1, endpoint.bus.character_bits)
         self._is_ascii = endpoint.port.encoding is Encoding.ASCII
         self._buffer = b""
         self._heard_at = 0.0
-        self._deaf_until = 0.0
+        self.send_delay = 0.0
 
     def reset(self) -> None:
-        self._buffer, self._deaf_until = b"", 0.0
+        self._buffer, self.deaf_until = b"", 0.0
         self.logic.reset()
 
-    def hear(self, data: bytes, start: float) -> None:
-        if start < self._deaf_until:
-            return
+    def take_in(self, data: bytes) -> None:
         self._buffer += data
         self._heard_at = heard_at = self.timeline.time
         if self._is_ascii:
@@ -42,8 +39,11 @@ class ModbusPort(SimulatedPort):
                 with suppress(Malformed):
                     self.receive(*self.framer.decode(line[line.rfind(b":") :] + b"\n"))
         else:
-            with suppress(Malformed):
+            try:
                 station, pdu = self.framer.decode(self._buffer)
+            except Malformed:
+                pass
+            else:
                 self._buffer = b""
                 self.receive(station, pdu)
         if self._buffer:
@@ -60,10 +60,10 @@ class ModbusPort(SimulatedPort):
             self.logic.respond(pdu)
 
     def answer(self, pdu: bytes) -> None:
-        delay = max(self.reply_delay, self.silence)
+        delay = max(self.reply_delay, self.silence) + self.send_delay
         frame = self.frame(self.logic.respond(pdu))
         if self.timeouts and (pdu[0] == Function.DIAGNOSTICS or pdu[0] not in self.logic.functions):
-            self._deaf_until = self.timeline.time + delay + self.timeouts.inter_character
+            self.deaf_until = self.timeline.time + delay + self.timeouts.inter_character
         self.transmit(frame, delay)
 
     def frame(self, reply: bytes) -> bytes:
@@ -71,7 +71,7 @@ class ModbusPort(SimulatedPort):
 
     def discard(self, damaged: bytes) -> None:
         if self.timeouts:
-            self._deaf_until = self.timeline.time + self.timeouts.master
+            self.deaf_until = self.timeline.time + self.timeouts.master
 
     def _give_up(self, heard_at: float) -> None:
         if self._buffer and heard_at == self._heard_at and not self.bus.is_arriving(self.tap):

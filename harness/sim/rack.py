@@ -2,15 +2,22 @@
 
 from harness.catalog.hardware import Mode
 from harness.catalog.models import models
+from harness.catalog.models.kce import KCE
 from harness.catalog.supplies import dialects
 from harness.sim.bus import SimulatedBus
 from harness.sim.controller import ControllerLogic
+from harness.sim.czk_master_port import CzkMasterPort
 from harness.sim.defects import apply_defects
 from harness.sim.device import SimulatedDevice
 from harness.sim.host_link_port import HostLinkPort
+from harness.sim.kce import KceLogic
+from harness.sim.kv_master_port import KvMasterPort
 from harness.sim.kv_plc import KvPlc
+from harness.sim.kv_slave_port import KvSlavePort
+from harness.sim.link_port import LinkPort
 from harness.sim.modbus_port import ModbusPort
 from harness.sim.modbus_slave import SlaveLogic
+from harness.sim.stream_ports import NonProcedurePort, TextPort
 from harness.sim.supply import SimulatedSupply
 from harness.sim.timeline import Timeline
 from harness.testbed.endpoints import Endpoint
@@ -28,6 +35,7 @@ class SimulatedRack:
             name: (KvPlc if models()[each.model].host_link else SimulatedDevice)(self.timeline, each)
             for name, each in testbed.devices.items()
         }
+        self._links: dict[str, list[LinkPort]] = {}
         for endpoint in loaded.layout.endpoints:
             self._add_port(endpoint)
         for device in self.devices.values():
@@ -35,16 +43,30 @@ class SimulatedRack:
                 self.supplies[power.supply].connect(power.channel, device)
         if problems := [each for name, device in self.devices.items() for each in apply_defects(name, device)]:
             raise loaded.refusal(problems)
+        self.timeline.run_until(0.0)
 
     def _add_port(self, endpoint: Endpoint) -> None:
         device, bus = self.devices[endpoint.device_name], self.buses[endpoint.port.bus]
-        if endpoint.port.mode is Mode.MODBUS_SLAVE:
-            ModbusPort(device, endpoint, bus, self._slave_logic(device, endpoint))
-        elif endpoint.port.mode is Mode.HOST_LINK and isinstance(device, KvPlc):
-            HostLinkPort(device, endpoint, bus)
+        match endpoint.port.mode:
+            case Mode.MODBUS_SLAVE if endpoint.controls:
+                KvSlavePort(device, endpoint, bus)
+            case Mode.MODBUS_SLAVE:
+                ModbusPort(device, endpoint, bus, self._slave_logic(device, endpoint))
+            case Mode.MODBUS_MASTER if endpoint.controls:
+                KvMasterPort(device, endpoint, bus)
+            case Mode.MODBUS_MASTER if endpoint.device.program.master_helper:
+                CzkMasterPort(device, endpoint, bus)
+            case Mode.HOST_LINK if isinstance(device, KvPlc):
+                HostLinkPort(device, endpoint, bus)
+            case Mode.TEXT:
+                TextPort(device, endpoint, bus)
+            case Mode.NON_PROCEDURE:
+                NonProcedurePort(device, endpoint, bus)
+            case Mode.PLC_LINK if endpoint.bus.link:
+                LinkPort(device, endpoint, bus, self._links.setdefault(endpoint.port.bus, []))
 
     def _slave_logic(self, device: SimulatedDevice, endpoint: Endpoint) -> SlaveLogic:
         if not endpoint.profile.parameters:
             return SlaveLogic(device, endpoint.profile)
         siblings = (port.logic for port in device.ports if isinstance(port, ModbusPort))
-        return next(siblings, None) or ControllerLogic(device, endpoint)
+        return next(siblings, None) or (KceLogic if device.model.family == KCE else ControllerLogic)(device, endpoint)

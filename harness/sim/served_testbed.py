@@ -14,7 +14,10 @@ MARK = "# Written by hil sim. Its ports last only while that runs.\n"
 def write_served_testbed(loaded: LoadedTestbed, server: Server, path: Path) -> None:
     data = copy.deepcopy(loaded.document.data)
     for name, port in server.ports.items():
-        data["buses"][name].pop("usb", None)
+        if not (loaded.testbed.buses[name].port or loaded.testbed.buses[name].usb):
+            continue
+        for key in ("usb", "control_lines"):
+            data["buses"][name].pop(key, None)
         data["buses"][name]["port"] = port
     for name, resource in server.resources.items():
         data["supplies"][name] = {

@@ -2,18 +2,23 @@
 
 from harness.bench.power.scpi import ScpiSupply
 from harness.bench.power.supply import PowerSupply
-from harness.bench.wire import Wire
+from harness.bench.wire import Input, Output, Wire
 from harness.sim.bus import SimulatedBus
 from harness.sim.converter import SimulatedConverter
 from harness.sim.rack import SimulatedRack
 from harness.testbed.schema import Bus, Supply
+
+_COARSE_SLICE = 0.05  # fewer events, and still well inside the time that the line waits for more
 
 
 class VirtualWire:
     sets_rate = True
 
     def __init__(self, bus: SimulatedBus) -> None:
+        self._bus = bus
         self._timeline = bus.timeline
+        if "latency_ms" not in bus.settings.model_fields_set:
+            bus.slice_seconds = _COARSE_SLICE
         self._received = bytearray()
         self.converter = SimulatedConverter(bus, self._received.extend)
 
@@ -26,6 +31,17 @@ class VirtualWire:
         self._received.clear()
         return data
 
+    def tune(self, bus: Bus) -> None:
+        self.converter.tap.settings = bus
+
+    def drive(self, signal: Output, high: bool) -> None:
+        self._bus.signals[signal] = high
+        for listener in self._bus.signal_listeners:
+            listener()
+
+    def senses(self, signal: Input) -> bool:
+        return self._bus.signals[signal]
+
     def close(self) -> None:
         self._received.clear()
 
@@ -37,7 +53,7 @@ class VirtualEquipment:
         self._wires = {name: VirtualWire(bus) for name, bus in rack.buses.items()}
 
     def open_wire(self, name: str, bus: Bus) -> Wire:
-        self._wires[name].converter.tap.settings = bus
+        self._wires[name].tune(bus)
         return self._wires[name]
 
     def open_supply(self, name: str, supply: Supply) -> PowerSupply:

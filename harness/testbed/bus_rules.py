@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 from harness.catalog.hardware import RS232_METRES, Interface, Mode
 from harness.catalog.models import models
 from harness.testbed.endpoints import Endpoint, Layout
+from harness.testbed.link_rules import link_problems
 from harness.testbed.problems import KeyPath, Problem
 from harness.testbed.schema import CONVERTER, Bus
 
@@ -17,7 +18,7 @@ def bus_problems(layout: Layout) -> Iterator[Problem]:
     converters: dict[object, str] = {}
     for name, bus in layout.testbed.buses.items():
         path: KeyPath = ("buses", name)
-        yield from _converter_problems(path, bus)
+        yield from _converter_problems(path, bus, needed=not _is_link(layout.on_bus(name)))
         identity = bus.port.upper() if bus.port and re.fullmatch(r"(?i)COM\d+", bus.port) else bus.port or bus.usb
         if identity and (first := converters.setdefault(identity, name)) != name:
             message = f"bus {first} names the same converter; merge the two, or correct one"
@@ -30,21 +31,25 @@ def bus_problems(layout: Layout) -> Iterator[Problem]:
         yield from _station_problems(name, known)
         yield from _size_problems(path, bus, len(endpoints), known)
         yield from _termination_problems(path, bus, endpoints)
+        yield from link_problems(path, bus, known)
 
 
-def _path(endpoint: Endpoint, *keys: str) -> KeyPath:
-    return ("devices", endpoint.device_name, "ports", endpoint.port_name, *keys)
+def _is_link(endpoints: list[Endpoint]) -> bool:
+    """A PLC link is seen through its stations' other ports, so it needs no converter."""
+    return any(each.port.mode is Mode.PLC_LINK for each in endpoints)
 
 
-def _converter_problems(path: KeyPath, bus: Bus) -> Iterator[Problem]:
+def _converter_problems(path: KeyPath, bus: Bus, *, needed: bool) -> Iterator[Problem]:
     if bus.port and bus.usb:
         yield Problem((*path, "usb"), "a bus is found by port or by usb, not both; remove one")
     elif bus.usb and not bus.usb.model_dump(exclude_none=True):
         yield Problem((*path, "usb"), "would match any converter; give its serial, vid, pid, location or interface")
-    elif not bus.port and not bus.usb:
+    elif needed and not bus.port and not bus.usb:
         yield Problem((*path, "port"), "the bus names no converter; add port: /dev/ttyUSB0, or usb: {serial: ...}")
     if bus.port and bus.port.lower().startswith(("socket://", "rfc2217://")) and not _has_host_and_port(bus.port):
         yield Problem((*path, "port"), f"{bus.port} lacks a host or a TCP port; write it as socket://192.0.2.10:8501")
+    if bus.control_lines and bus.interface is not Interface.RS232:
+        yield Problem((*path, "control_lines"), f"{bus.interface.label} has no control lines; remove this key")
     if bus.interface is Interface.ETHERNET:
         if (bus.port or bus.usb) and not (bus.port or "").lower().startswith("socket://"):
             yield Problem((*path, "port"), "an Ethernet bus is a TCP connection; write port: socket://HOST:8501")
@@ -70,20 +75,20 @@ def _sharing_problems(name: str, bus: Bus, endpoints: list[Endpoint]) -> Iterato
     for other in others:
         if not bus.interface.multi_drop:
             message = f"{bus.interface.label} joins two ends, and {first.id} is on bus {name} already; add a bus"
-            yield Problem(_path(other, "bus"), message)
+            yield Problem(other.key_path("bus"), message)
         elif other.port.mode is not first.port.mode and {other.port.mode, first.port.mode} != _MODBUS:
             message = f"{other.port.mode} cannot share bus {name} with {first.port.mode} on {first.id}; add a bus"
-            yield Problem(_path(other, "mode"), message)
+            yield Problem(other.key_path("mode"), message)
         elif other.port.encoding is not first.port.encoding:
             message = f"Modbus RTU and ASCII cannot share bus {name}; use the encoding of {first.id}, or add a bus"
-            yield Problem(_path(other, "encoding"), message)
+            yield Problem(other.key_path("encoding"), message)
     masters = [each for each in endpoints if each.port.mode is Mode.MODBUS_MASTER]
     for other in masters[1:]:
         message = f"bus {name} has two masters, this and {masters[0].id}; make one a modbus-slave, or add a bus"
-        yield Problem(_path(other, "mode"), message)
+        yield Problem(other.key_path("mode"), message)
     if len(masters) == 1 and others:
         message = f"the harness would be a second master on bus {name}, so its slaves are not checked; add a bus"
-        yield Problem(_path(masters[0], "mode"), message, warning=True)
+        yield Problem(masters[0].key_path("mode"), message, warning=True)
 
 
 def _station_problems(name: str, endpoints: list[Endpoint]) -> Iterator[Problem]:
@@ -91,7 +96,7 @@ def _station_problems(name: str, endpoints: list[Endpoint]) -> Iterator[Problem]
     for endpoint in endpoints:
         if endpoint.station is not None and (holder := holders.setdefault(endpoint.station, endpoint)) is not endpoint:
             message = f"station {endpoint.station} on bus {name} is taken by {holder.id}; give each its own number"
-            yield Problem(_path(endpoint, "station"), message)
+            yield Problem(endpoint.key_path("station"), message)
 
 
 def _size_problems(path: KeyPath, bus: Bus, devices: int, endpoints: list[Endpoint]) -> Iterator[Problem]:
@@ -113,8 +118,10 @@ def _size_problems(path: KeyPath, bus: Bus, devices: int, endpoints: list[Endpoi
 
 def _termination_problems(path: KeyPath, bus: Bus, endpoints: list[Endpoint]) -> Iterator[Problem]:
     terminated = {CONVERTER: (*path, "terminator")} if bus.terminator else {}
-    terminated |= {each.device_name: _path(each, "terminator") for each in endpoints if each.port.terminator}
-    nodes = {CONVERTER, *(each.device_name for each in endpoints)}
+    terminated |= {each.device_name: each.key_path("terminator") for each in endpoints if each.port.terminator}
+    nodes = {each.device_name for each in endpoints}
+    if bus.port or bus.usb or not _is_link(endpoints):
+        nodes.add(CONVERTER)
     if bus.order and sorted(bus.order) != sorted(nodes):
         yield Problem((*path, "order"), f"must name each node once; put these in order: {', '.join(sorted(nodes))}")
     elif not bus.interface.multi_drop:

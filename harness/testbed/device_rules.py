@@ -105,6 +105,12 @@ def _adapter_mistake(model: Model, name: PortName, port: Port, connectors: list[
 
 def _station_problems(path: KeyPath, model: Model, port: Port, spec: ModeSpec) -> Iterator[Problem]:
     at = (*path, "station")
+    if port.listen_only and port.mode is not Mode.PLC_LINK:
+        yield Problem((*path, "listen_only"), f"{port.mode} has no such setting; remove this key")
+    elif port.listen_only:
+        for key in sorted(port.model_fields_set & {"station", "station_by"}):
+            yield Problem((*path, key), "a listen_only station has no number; remove this key")
+        return
     if spec.stations is None:
         if port.station is not None:
             yield Problem(at, f"{port.mode} has no station number here; remove this key")

@@ -4,14 +4,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from harness.catalog.czk_master import HELPER_MEMORY
 from harness.catalog.hardware import Mode, Model, PortName
 from harness.catalog.host_link import HostLinkProfile
 from harness.catalog.kv_blocks import with_blocks
+from harness.catalog.kv_control import CONTROLS, Controls
+from harness.catalog.memory import Cells
 from harness.catalog.modbus import SlaveProfile, Timeouts
 from harness.catalog.models import models
+from harness.catalog.models.kv_nano import KV_NANO
+from harness.catalog.plc_link import CHANNELS, WORDS, SharedArea
 from harness.testbed.permissions import Permissions
+from harness.testbed.problems import KeyPath
 from harness.testbed.program import KnownProgram
-from harness.testbed.schema import Bus, Device, Port, Testbed
+from harness.testbed.schema import Bus, Device, PlcLink, Port, StationBy, Testbed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,6 +29,7 @@ class Endpoint:
     port_name: PortName
     port: Port
     bus: Bus
+    testbed: Testbed
 
     @property
     def id(self) -> str:
@@ -44,7 +51,33 @@ class Endpoint:
 
     @cached_property
     def permissions(self) -> Permissions:
-        return Permissions(self.device_name, self.device, self.model)
+        reserved = {}
+        if self.device.program.master_helper:
+            reserved["the helper ladder's"] = [*map(self.model.memory.parse_range, HELPER_MEMORY)]
+        for port in self.device.ports.values():
+            if link := self.testbed.buses[port.bus].link:
+                reserved["the PLC link's"] = [area.whole for area in self._areas_of(link)]
+        return Permissions(self.device_name, self.device, self.model, reserved)
+
+    @property
+    def link_areas(self) -> tuple[SharedArea, ...]:
+        """The relays and the words that its PLC link shares."""
+        return self._areas_of(self.bus.link) if self.bus.link else ()
+
+    def _areas_of(self, link: PlcLink) -> tuple[SharedArea, ...]:
+        def area(first: str, size: int, used: int) -> SharedArea:
+            cell = self.model.memory.parse_range(first)
+            return SharedArea(Cells(cell.prefix, range(cell.indexes[0], cell.indexes[0] + size)), link.stations, used)
+
+        return area(link.first_relay, 16 * CHANNELS, 16 * link.channels), area(link.first_word, WORDS, link.words)
+
+    @property
+    def controls(self) -> Controls | None:
+        """The relays and words through which a ladder works this port."""
+        return CONTROLS.get(self.port.mode) if self.model.family == KV_NANO else None
+
+    def key_path(self, *keys: str) -> KeyPath:
+        return ("devices", self.device_name, "ports", self.port_name, *keys)
 
     @cached_property
     def profile(self) -> SlaveProfile:
@@ -82,11 +115,15 @@ class Endpoint:
         return self.id
 
 
+def by_ladder(port: Endpoint) -> bool:
+    return port.port.station_by is StationBy.LADDER
+
+
 def each_endpoint(testbed: Testbed) -> Iterator[Endpoint]:
     for name, device in testbed.devices.items():
         for port_name, port in device.ports.items():
             if port.bus in testbed.buses:
-                yield Endpoint(name, device, port_name, port, testbed.buses[port.bus])
+                yield Endpoint(name, device, port_name, port, testbed.buses[port.bus], testbed)
 
 
 class Layout:

@@ -1,22 +1,36 @@
 """What `allow` and `keep_out` let the harness do to one device."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 
 from harness.catalog.hardware import Model
-from harness.catalog.memory import Hazard, MemoryKind, overlap
+from harness.catalog.memory import Cells, Hazard, MemoryKind, overlap, without
 from harness.errors import CannotRun
 from harness.testbed.schema import Device, Grant
 
 
 class Permissions:
-    def __init__(self, name: str, device: Device, model: Model) -> None:
+    def __init__(self, name: str, device: Device, model: Model, reserved: Mapping[str, list[Cells]]) -> None:
+        """`reserved` is memory that only the checks of its owner may write, by owner."""
         self._name = name
         self._long_checks = device.long_checks
         self._granted = {hazard for hazard in Hazard if Grant.ALL in device.allow or Grant(hazard) in device.allow}
         memory = model.memory
-        self._keep_out = [
-            (text, kept) for text in device.keep_out for kept in memory.with_twins(memory.parse_range(text))
+        self._declared = [
+            (f"keep_out {text}", kept)
+            for text in device.keep_out
+            for kept in memory.with_twins(memory.parse_range(text))
         ]
+        self._keep_out = self._declared + [(f"{owner} memory", each) for owner in reserved for each in reserved[owner]]
+
+    @contextmanager
+    def as_owner(self) -> Iterator[None]:
+        """Opens the reserved memory. keep_out still holds."""
+        previous, self._keep_out = self._keep_out, self._declared
+        try:
+            yield
+        finally:
+            self._keep_out = previous
 
     def allows(self, *hazards: Hazard) -> bool:
         return self._granted.issuperset(hazards)
@@ -35,13 +49,7 @@ class Permissions:
         self.require(kind.hazards)
         for text, kept in self._keep_out:
             if kept.prefix == kind.prefix and overlap(kept.indexes, cells):
-                raise CannotRun(f"needs to write inside keep_out {text} of {self._name}")
+                raise CannotRun(f"needs to write inside {text} of {self._name}")
 
     def outside_keep_out(self, kind: MemoryKind, cells: range) -> list[range]:
-        runs = [cells]
-        for _, kept in self._keep_out:
-            if kept.prefix == kind.prefix and kept.indexes:
-                sides = (range(kept.indexes.start), range(kept.indexes.stop, max(cells.stop, kept.indexes.stop)))
-                runs = [overlap(run, side) for run in runs for side in sides]
-                runs = [run for run in runs if run]
-        return [run for run in runs if run]
+        return without(cells, (kept.indexes for _, kept in self._keep_out if kept.prefix == kind.prefix))

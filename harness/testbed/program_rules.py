@@ -4,14 +4,18 @@ from collections.abc import Iterator
 
 from harness.catalog.hardware import Model
 from harness.catalog.host_link import COMMENT_LENGTH, PROGRAMMED, HostLinkProfile
+from harness.catalog.models.czk import CZK
 from harness.testbed.problems import KeyPath, Problem, either
 from harness.testbed.schema import Program
 
 
 def program_problems(path: KeyPath, program: Program, model: Model) -> Iterator[Problem]:
-    if not (profile := next(iter(model.host_link.values()), None)):
-        for key in sorted(program.model_fields_set):
-            yield Problem((*path, key), f"no check of a {model.name} reads this key; remove it")
+    profile = next(iter(model.host_link.values()), None)
+    helper = {"master_helper"}
+    read = set(Program.model_fields) - helper if profile else helper if model.family == CZK else set()
+    for key in sorted(program.model_fields_set - read):
+        yield Problem((*path, key), f"no check of a {model.name} reads this key; remove it")
+    if not profile:
         return
     if program.present is False:
         for key in ("uses", "comments", "write_protected"):

@@ -1,6 +1,7 @@
 """The testbed file format. The docstrings under the fields are what editors show."""
 
 from enum import StrEnum
+from functools import cached_property
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
@@ -76,6 +77,17 @@ class Usb(Section):
     interface: Text | None = None
 
 
+class PlcLink(Section):
+    stations: int
+    """The most stations that it is laid out for: 2, 4, 8 or 16."""
+    first_relay: Upper
+    channels: int = Field(ge=1)
+    """Channels of relays that each station shares."""
+    first_word: Upper
+    words: int = Field(ge=1)
+    """Words that each station shares."""
+
+
 class Bus(Section):
     interface: AnyCase[Interface]
     port: str | None = None
@@ -96,13 +108,21 @@ class Bus(Section):
     """The converter adds 00 or FF when the line changes direction."""
     latency_ms: float = Field(default=16, ge=0, le=5000)
     """The longest the converter holds a received byte."""
+    control_lines: Switch = False
+    """RS-232: the cable also crosses DTR with DSR and RTS with CTS."""
+    link: PlcLink | None = None
+    """The serial PLC link on this bus, as its master's project sets it up."""
+
+    def tuned(self, baud: int | None, framing: str | None) -> "Bus":
+        """The same bus on other line settings."""
+        return Bus.model_validate(self.model_dump(exclude_unset=True) | {"baud": baud, "framing": framing})
 
     @property
     def character_bits(self) -> int:
         data, parity, stop = tuple(self.framing or "8N1")
         return 1 + int(data) + (parity != "N") + int(stop)
 
-    @property
+    @cached_property
     def character_time(self) -> float:
         return self.character_bits / self.baud if self.baud else 0.0
 
@@ -114,6 +134,8 @@ class Port(Section):
     station: int | None = None
     station_by: AnyCase[StationBy] = StationBy.EDITOR
     """ladder: the port starts without a station number."""
+    listen_only: Switch = False
+    """PLC link: it receives, sends nothing and has no station number."""
     encoding: AnyCase[Encoding] = Encoding.RTU
     terminator: Switch = False
     inter_character_ms: int | None = Field(default=None, ge=10, le=1000)
@@ -149,6 +171,8 @@ class Program(Section):
     """Some cells with their comments. An empty one says that the cell has none."""
     units: dict[int, Addresses | None] = Field(default={})
     """The expansion units by number, each with any buffer addresses that hold what is written and do no harm."""
+    master_helper: Switch = False
+    """CZK: it runs the helper ladder through which its Modbus master is checked."""
 
 
 class Simulation(Section):

@@ -25,6 +25,7 @@ class Exchange:
     asked: str
     sent: bytes
     textual: bool = False  # the protocol reads better as text than as hex
+    awaits_reply: bool = True
     chunks: list[Chunk] = field(default_factory=list)
     sent_until: float = 0.0  # when the last bit left, reckoned from the line's rate
     reply: bytes = b""
@@ -50,9 +51,9 @@ class Exchange:
         """The lines that a failure shows under its headline."""
         after = "" if self.reply_time is None else f"   after {self.reply_time * 1000:.1f} ms"
         rows = [
-            ("sent", self.show(self.sent)),
+            ("sent", self.sent and self.show(self.sent)),
             ("expected", expected),
-            ("got", self.show(self.reply) + after),
+            ("got", self.awaits_reply and self.show(self.reply) + after),
             ("then", self.extra and self.show(self.extra)),
         ]
         return "\n".join(f"  {label:<10}{text}" for label, text in rows if text)

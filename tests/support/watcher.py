@@ -1,6 +1,7 @@
 """A pytest plugin that notes, in watched.json, which simulated cells a run ever changed and which it left changed."""
 
 import json
+import os
 from pathlib import Path
 
 import pytest
@@ -9,13 +10,15 @@ from harness.plugin.fixtures import RACK
 from harness.sim.rack import SimulatedRack
 from harness.testbed.loading import load
 
+_TRACING = "TRACE_WRITES" in os.environ  # looking after each check is slow
 _touched = set()
 
 
-def state(rack, like):
+def state(rack, like, names=None):
     """Each run of cells, by device and kind, that the rack `like` has used."""
     found = {}
-    for name, device in rack.devices.items():
+    for name in names or rack.devices:
+        device = rack.devices[name]
         found |= {(name, kind): device.cells(kind) for kind in list(like.devices[name]._cells)}
         found[name, "bank"] = getattr(device, "bank", 0)
         for port in device.ports:
@@ -33,7 +36,10 @@ def differences(now, before):
             if isinstance(kind, str):
                 yield f"{name} {kind}"
             else:
-                yield from (f"{name} {kind.cell_name(at)}" for at in kind.cells if value[at] != before[key][at])
+                old = before[key]
+                blocks = (at for at in range(0, len(old), 512) if value[at : at + 512] != old[at : at + 512])
+                cells = (at for block in blocks for at in range(block, min(block + 512, len(old))))
+                yield from (f"{name} {kind.cell_name(at)}" for at in cells if value[at] != old[at])
 
 
 def pytest_sessionstart(session):
@@ -43,10 +49,8 @@ def pytest_sessionstart(session):
     end_check = rack.end_check
 
     def look_first():
-        if rack.bench.undo.entries and not any(
-            each.model.host_link and each.ports[0].endpoint.port.mode == "host-link" for each in _rack.devices.values()
-        ):
-            _touched.update(differences(state(_rack, _rack), state(_before, _rack)))
+        for name in {entry.owner.device_name for entry in rack.bench.undo.entries} if _TRACING else ():
+            _touched.update(differences(state(_rack, _rack, [name]), state(_before, _rack, [name])))
         return end_check()
 
     rack.end_check = look_first

@@ -1,9 +1,10 @@
 """Defects in a controller's parameters."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from harness.catalog.modbus import Access, Parameter
+from harness.catalog.modbus import Access, Command, Parameter
 from harness.sim.controller import ControllerLogic
 from harness.sim.defects.defect import Defect, Patch, Sound, around, changes, wraps
 from harness.sim.defects.modbus_patches import controller
@@ -46,7 +47,31 @@ def _reports(name: str, by: int) -> Patch:
     return changes("logic.values", lambda values: values | {(name, 0): values[name, 0] + by})
 
 
+def _obeys(instead: dict[int, int]) -> Patch:
+    return wraps("logic.obey", lambda _, sound, command: sound(instead.get(command, command)))
+
+
+def _ignores(ignored: int) -> Patch:
+    return wraps("logic.obey", lambda _, sound, command: None if command == ignored else sound(command))
+
+
+def _skips_two(_: Any, sound: Sound, command: int) -> None:
+    for _ in range(1 + (command == Command.SKIP)):
+        sound(command)
+
+
+def _reads_out(name: str, edit: Callable[[int], int]) -> Patch:
+    return wraps("logic.read_outs", lambda _, sound: (shown := sound()) | {name: edit(shown[name])})
+
+
 DEFECTS = (
+    Defect("hold-ignored", "hold does not stop the countdown", controller, _ignores(Command.HOLD)),
+    Defect("stop-is-hold", "stop only holds the programme", controller, _obeys({Command.STOP: Command.HOLD})),
+    Defect("hold-is-stop", "hold ends the programme", controller, _obeys({Command.HOLD: Command.STOP})),
+    Defect("skip-two-segments", "skip moves past the next segment", controller, wraps("logic.obey", _skips_two)),
+    Defect("command-6-taken", "an unknown command is not refused", controller, _ignores(6)),
+    Defect("man-lamp-dead", "the MAN lamp stays off", controller, _reads_out("OBIT", lambda bits: bits & ~4)),
+    Defect("manual-output-tenth", "the manual output is a tenth", controller, _reads_out("OUT%", lambda it: it // 10)),
     Defect("outp-limit-high", "OUTP takes 1001", controller, _row("OUTP", values=range(1002))),
     Defect("p1-limit-low", "P-1 refuses 2000", controller, _row("P-1", values=range(2000))),
     Defect("seri-takes-zero", "SERI takes 0", controller, _row("SERI", values=range(17))),

@@ -45,3 +45,7 @@ def changes(path: str, change: Callable[[Any], Any]) -> Patch:
         setattr(owner, name, change(getattr(owner, name)))
 
     return patch
+
+
+def swapped(data: bytes) -> bytes:
+    return b"".join(data[at : at + 2][::-1] for at in range(0, len(data), 2))

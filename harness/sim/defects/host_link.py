@@ -113,6 +113,11 @@ def _writes_while_closed(port: HostLinkPort, sound: Sound, line: str) -> object:
     return sound(line)
 
 
+def _always_open(port: HostLinkPort, sound: Sound, line: str) -> object:
+    port.is_open = True
+    return sound(line)
+
+
 def _stays_open(port: HostLinkPort, sound: Sound, line: str) -> object:
     reply = sound(line)
     port.is_open |= reply == "CF"
@@ -148,7 +153,7 @@ DEFECTS = (
         "open-without-cr",
         "it answers before CR",
         _serial,
-        wraps("receive", lambda port, sound, line: (setattr(port, "is_open", True), sound(line))[1]),
+        wraps("receive", _always_open),
     ),
     Defect("cq-leaves-link-open", "CQ is confirmed and ignored", _serial, wraps("receive", _stays_open)),
     Defect("link-survives-power", "an open link survives power-off", _serial, wraps("reset", _keeps_link)),

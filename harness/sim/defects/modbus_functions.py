@@ -6,14 +6,10 @@ from dataclasses import replace
 
 from harness.catalog.modbus import Area
 from harness.protocols.modbus import COIL_ON, Outcome, Read, ReadWrite, Request, Span, Table, WriteMany, byte_count
-from harness.sim.defects.defect import Defect, Patch, Sound, changes, wraps
+from harness.sim.defects.defect import Defect, Patch, Sound, changes, swapped, wraps
 from harness.sim.defects.modbus_patches import exception, kv, limit, misreads, plc, profile, reply, slave
 from harness.sim.modbus_port import ModbusPort
 from harness.sim.modbus_slave import Refusal
-
-
-def _swapped(data: bytes) -> bytes:
-    return b"".join(data[at : at + 2][::-1] for at in range(0, len(data), 2))
 
 
 def _mirrored(data: bytes) -> bytes:
@@ -148,13 +144,13 @@ DEFECTS = (
         changes("logic.functions", lambda known: known | {0x11}),
     ),
     Defect(
-        "read-bytes-swapped", "03H sends low bytes first", slave, reply(0x03, lambda pdu: pdu[:2] + _swapped(pdu[2:]))
+        "read-bytes-swapped", "03H sends low bytes first", slave, reply(0x03, lambda pdu: pdu[:2] + swapped(pdu[2:]))
     ),
     Defect(
         "write-bytes-swapped",
         "10H takes low bytes first",
         plc,
-        misreads(0x10, lambda it: replace(it, data=_swapped(it.data))),
+        misreads(0x10, lambda it: replace(it, data=swapped(it.data))),
     ),
     Defect(
         "coil-read-order", "01H packs from the high bit", plc, reply(0x01, lambda pdu: pdu[:2] + _mirrored(pdu[2:]))

@@ -2,12 +2,14 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import replace
 
+from harness.catalog.kv_control import Slave
 from harness.protocols.framing import Encoding
 from harness.protocols.modbus import BROADCAST, CLEAR_COUNTERS, EXCEPTION_FLAG, Diagnostic, Function
 from harness.sim.defects.defect import Defect, Patch, Sound, around, changes, wraps
 from harness.sim.defects.modbus_patches import kv, plc, profile, reply, slave, speaks
+from harness.sim.defects.relay_patches import stretches
+from harness.sim.kv_slave_port import KvSlavePort
 from harness.sim.modbus_port import ModbusPort
 
 
@@ -63,7 +65,11 @@ def _slow_writes(port: ModbusPort, sound: Sound, pdu: bytes) -> None:
 
 
 def _timeout_times(factor: float) -> Patch:
-    return changes("timeouts", lambda old: replace(old, inter_character=old.inter_character * factor))
+    def patch(port: KvSlavePort) -> None:
+        stretches(Slave.INTER_CHARACTER, factor)(port)
+        port.follow_settings()
+
+    return patch
 
 
 def _miscounts(by: int, condition: Callable[[bytes, bytes], object]) -> Patch:

@@ -1,0 +1,66 @@
+"""`hil mutate`."""
+
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from harness import shipped
+from harness.cli.console import PytestArgs, load_testbed, say
+from harness.errors import ExitCode, InputError
+
+
+def mutate(
+    pytest_args: PytestArgs = None,
+    testbed: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="A bench to simulate. By default, the bundled ones.")
+    ] = None,
+    defect: Annotated[
+        list[str] | None, typer.Option(metavar="PATTERN", help="Only these defects: a name, or one with * in it.")
+    ] = None,
+    show: Annotated[bool, typer.Option("--list", help="List the defects, and run nothing.")] = False,
+    jobs: Annotated[int, typer.Option(metavar="N", min=1, help="How many processes hunt side by side.")] = 1,
+) -> None:
+    """Give the simulator each firmware defect in turn, and list those that no check catches."""
+    import multiprocessing
+
+    from harness.plugin.mutation import hunt, mutants_of
+    from harness.sim.defects import defects
+
+    for pattern in defect or ():
+        if not any(fnmatchcase(name, pattern) for name in defects()):
+            raise InputError(f"--defect {pattern} names no defect; hil mutate --list shows them")
+    names = [name for name in defects() if any(fnmatchcase(name, pattern) for pattern in defect or ["*"])]
+    if show:
+        say("\n".join(f"{name:<34}{defects()[name].summary}" for name in names))
+        return
+    files = testbed or sorted(shipped.TESTBEDS.glob("*.yaml"), key=lambda path: (path != shipped.BUNDLED_RACK, path))
+    mutants = mutants_of([load_testbed(file) for file in files], names)
+    if not mutants:
+        raise InputError("none of these defects fits a port of the testbed; choose others, or another testbed")
+    groups = [[each for each in mutants if each.testbed == file] for file in dict.fromkeys(files)]
+    shares = [
+        group[at :: min(jobs, len(group) // 10 + 1)]
+        for group in groups
+        for at in range(min(jobs, len(group) // 10 + 1))
+    ]
+    judged = []
+    # A process for each share, since pytest runs once in each.
+    with multiprocessing.get_context("spawn").Pool(jobs, maxtasksperchild=1) as pool:
+        for task in [pool.apply_async(hunt, (share, pytest_args or [])) for share in shares if share]:
+            for each in task.get():
+                verdict = (
+                    f"caught by {each.caught_by} (check {each.checks_run})"
+                    if each.caught_by
+                    else f"SURVIVED {each.checks_run} checks"
+                )
+                say(f"{each.defect} on {each.port}: {verdict}")
+                judged.append(each)
+    survivors = [each for each in judged if not each.caught_by]
+    tried = {each.defect for each in judged}
+    unfit = f"; {len(names) - len(tried)} fit no port of these testbeds" * (len(tried) < len(names))
+    say(f"\n{len(tried)} defects on {len(judged)} devices: {len(survivors)} survived{unfit}")
+    for each in survivors:
+        say(f"  {each.defect} on {each.port} of {each.testbed.name}: {defects()[each.defect].summary}")
+    raise typer.Exit(ExitCode.FAILED if survivors else ExitCode.PASSED)

@@ -1,0 +1,142 @@
+"""Runs the collected checks against one defective simulated device after another, until one of them fails."""
+
+import contextlib
+import io
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pytest
+
+from harness.bench.bench import Bench
+from harness.drivers.rack import Rack
+from harness.errors import InputError
+from harness.plugin.fixtures import RACK
+from harness.plugin.launch import own_setup
+from harness.plugin.running import Running
+from harness.plugin.selection import CHECK
+from harness.results.run import Outcome
+from harness.sim.defects import defects
+from harness.sim.defects.defect import Defect
+from harness.sim.rack import SimulatedRack
+from harness.sim.virtual import VirtualEquipment
+from harness.testbed.loading import LoadedTestbed, load
+
+
+@dataclass(frozen=True)
+class Mutant:
+    defect: str
+    testbed: Path
+    port: str
+    caught_by: str | None = None
+    checks_run: int = 0
+
+
+def mutants_of(testbeds: Sequence[LoadedTestbed], names: Sequence[str]) -> list[Mutant]:
+    """Each defect once for each family that it fits, on the first such port."""
+    found: dict[tuple[str, str], Mutant] = {}
+    for loaded in testbeds:
+        for port in loaded.layout.endpoints:
+            for name in (name for name in names if defects()[name].fits(port)):
+                found.setdefault((name, port.model.family), Mutant(name, loaded.path, port.id))
+    return list(found.values())
+
+
+def hunt(mutants: Sequence[Mutant], pytest_args: Sequence[str]) -> list[Mutant]:
+    """Takes mutants of one testbed."""
+    plugin, output = _Hunt(mutants), io.StringIO()
+    arguments = [*own_setup(allure=False), f"--testbed={mutants[0].testbed}", "--simulate", "--tb=no", *pytest_args]
+    with contextlib.redirect_stdout(output), contextlib.redirect_stderr(output):
+        status = pytest.main(arguments, plugins=[plugin])
+    if status == pytest.ExitCode.INTERRUPTED:
+        raise KeyboardInterrupt
+    if len(plugin.judged) < len(mutants):
+        raise InputError(f"the checks did not run; correct the pytest arguments\n{output.getvalue()[-2000:]}")
+    return plugin.judged
+
+
+class _Hunt:
+    def __init__(self, mutants: Sequence[Mutant]) -> None:
+        self._mutants = mutants
+        self._loaded = load(mutants[0].testbed)
+        self._passes_when_sound: dict[pytest.Item, bool] = {}
+        self.judged: list[Mutant] = []
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtestloop(self, session: pytest.Session) -> bool:
+        if session.testsfailed:  # a file that could not be collected
+            return True
+        self._config, self._words = session.config, {item: _words_of(item) for item in session.items}
+        self._rarity = Counter(word for words in self._words.values() for word in words)
+        for mutant in self._mutants:
+            self.judged.append(self._judge(mutant, session.items))
+        self._install(None)
+        return True
+
+    def _judge(self, mutant: Mutant, items: list[pytest.Item]) -> Mutant:
+        self._install(mutant)
+        ranked = self._likeliest_first(mutant, items)
+        for number, item in enumerate(ranked, 1):
+            if (outcome := self._run(item)) is Outcome.FAILED and self._is_sound_check(item):
+                return replace(mutant, caught_by=item.stash[CHECK].id, checks_run=number)
+            if outcome in (Outcome.FAILED, Outcome.BROKEN):
+                self._install(mutant)
+        return replace(mutant, checks_run=len(ranked))
+
+    def _is_sound_check(self, item: pytest.Item) -> bool:
+        """A check that fails on the sound device too has caught nothing."""
+        if item not in self._passes_when_sound:
+            self._install(None)
+            self._passes_when_sound[item] = self._run(item) is Outcome.PASSED
+        return self._passes_when_sound[item]
+
+    def _install(self, mutant: Mutant | None) -> None:
+        simulated = SimulatedRack(self._loaded)
+        if mutant:
+            defect = defects()[mutant.defect]
+            for port in simulated.devices[mutant.port.partition("/")[0]].ports:
+                if defect.fits(port.endpoint):
+                    defect.apply(port)
+        running = self._config.pluginmanager.get_plugin("hil-running")
+        assert isinstance(running, Running)
+        self._config.stash[RACK] = running.rack = Rack(Bench(self._loaded.layout, VirtualEquipment(simulated)))
+
+    def _run(self, item: pytest.Item) -> Outcome:
+        check = item.stash[CHECK]
+        check.outcome, check.message = Outcome.PASSED, ""
+        item.ihook.pytest_runtest_protocol(item=item, nextitem=None)
+        return check.outcome
+
+    def _likeliest_first(self, mutant: Mutant, items: list[pytest.Item]) -> list[pytest.Item]:
+        """Every check of its rig. The order only saves time: by shared words, and a case of each test in turn."""
+        layout, wanted = self._loaded.layout, _words_in(defects()[mutant.defect])
+        port = next(each for each in layout.endpoints if each.id == mutant.port)
+        near = {each.id for each in layout.on_bus(port.port.bus) if port.bus.link} | {port.id}
+        rig = [item for item in items if layout.rigs.get(item.stash[CHECK].device) == layout.rigs[port.device_name]]
+        scores = {
+            item: sum(math.log(len(items) / self._rarity[word]) for word in wanted & self._words[item]) for item in rig
+        }
+        turns: dict[object, int] = defaultdict(int)
+        keys = {}
+        for item in sorted(rig, key=lambda item: -scores[item]):
+            check = item.stash[CHECK]
+            test = (check.device, check.port, check.topic, check.id.rpartition("/")[2])
+            turns[test] += 1
+            keys[item] = (f"{check.device}/{check.port}" not in near, turns[test] / (1 + scores[item]) ** 2)
+        return sorted(rig, key=keys.__getitem__)
+
+
+def _split(text: str) -> set[str]:
+    return {word[:5] for word in re.findall("[a-z0-9]+", text.lower())}
+
+
+def _words_in(defect: Defect) -> set[str]:
+    return _split(f"{defect.name} {defect.summary}")
+
+
+def _words_of(item: pytest.Item) -> set[str]:
+    check = item.stash[CHECK]
+    return _split(f"{check.id} {check.title}")

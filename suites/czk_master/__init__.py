@@ -1,0 +1,1 @@
+"""The CZK as Modbus master, worked through the helper ladder."""

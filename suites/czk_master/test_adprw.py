@@ -1,0 +1,140 @@
+"""ADPRW's eight functions, byte for byte, and the error codes that a peer or an operand can provoke."""
+
+from harness.catalog import czk_master as czk
+from harness.catalog.czk_master import Error, Helper, Status
+from harness.catalog.sources import CZK_MANUAL
+from harness.checks import cases, source
+from harness.checks.master_cases import ADDRESS, CASES
+from harness.protocols.storage import to_words
+
+errors = source(CZK_MANUAL, "9-6")
+READ = CASES["03H/1"]
+LIMITS = {0x01: 2000, 0x02: 2000, 0x03: 125, 0x04: 125, 0x0F: 1968, 0x10: 123}
+KNOWN = {name: case for name, case in CASES.items() if case.command.function in czk.FUNCTIONS and name != "05H/on-by-2"}
+BAD_OPERANDS = {
+    "2181/station-256": ((256, 0x03, 1, 0), Error.BAD_STATION),
+    "2182/function-00H": ((1, 0x00, 1, 0), Error.BAD_FUNCTION),
+    "2182/function-08H": ((1, 0x08, 1, 0), Error.BAD_FUNCTION),
+    **{
+        f"2184/{code:02X}H-{count}": ((1, code, count, 0), Error.BAD_COUNT)
+        for code, limit in LIMITS.items()
+        for count in (0, limit + 1)
+    },
+    # A write, so that a faulty PLC only reads past the last register.
+    "2185/past-D7999": ((1, 0x10, 2, czk.LAST_REGISTER - Helper.DATA), Error.BAD_DATA_START),
+}
+
+
+def start(master, case, station=1, data=(0, 0), **keys):
+    command = case.command
+    master.write(Helper.DATA, data)
+    count = command.read_count or command.write_count or 1
+    master.start(station, command.function, command.read_address or command.write_address, count, **keys)
+    master.expect_request(station, case.request)
+
+
+def words_of(case):
+    return to_words(case.written, 0, case.orders[0]) or case.command.data
+
+
+def expect_error(master, codes, when):
+    code, _ = master.expect_end(codes, when)
+    start(master, READ)
+    master.reply(1, READ.reply)
+    master.expect_end([], "after the sound instruction that followed an error")
+    return code
+
+
+@source(CZK_MANUAL, "4-2")
+def test_format_register_matches_the_declared_line(czk_master):
+    bus = czk_master.endpoint.bus
+    right = czk.format_word(bus.baud, bus.framing, czk_master.endpoint.port.encoding, master=True)
+    if (found := czk_master.get(Helper.FORMAT)) & 0xF0FF != right:
+        raise czk_master.fault(f"has {found:04X}H in D8400", f"{right:04X}H")
+
+
+@source(CZK_MANUAL, "6-3")
+@cases(case=lambda port: {name: case for name, case in KNOWN.items() if case.read})
+def test_read_is_stored_and_the_other_bits_stay(czk_master, case):
+    bits = case.command.read_count * (1 if case.command.function < 3 else 16)
+    words = to_words(case.read, 0, case.orders[0])
+    start(czk_master, case, data=[0xFFFF] * (len(words) + 1))
+    czk_master.expect_status(Status.BUSY, Status.BUSY | Status.DONE, "while it waits for the reply")
+    czk_master.reply(1, case.reply)
+    czk_master.expect_end([], "after a sound reply")
+    words[-1] |= 0xFFFF << (bits % 16 or 16) & 0xFFFF
+    for at, (found, right) in enumerate(
+        zip(czk_master.read(Helper.DATA, len(words) + 1), [*words, 0xFFFF], strict=True)
+    ):
+        if found != right:
+            raise czk_master.fault(f"holds {found:04X}H, not {right:04X}H, in D{Helper.DATA + at} after the reply")
+
+
+@source(CZK_MANUAL, "6-3")
+@cases(case=lambda port: {name: case for name, case in KNOWN.items() if not case.read})
+def test_write_is_sent(czk_master, case):
+    start(czk_master, case, 247, words_of(case))
+    czk_master.reply(247, case.reply)
+    czk_master.expect_end([], "after a sound reply")
+
+
+@source(CZK_MANUAL, "6-2")
+def test_broadcast_ends_without_a_reply(czk_master):
+    start(czk_master, CASES["06H"], 0, words_of(CASES["06H"]))
+    czk_master.expect_end([], "after a broadcast", czk_master.patience)
+
+
+@errors
+@cases(bad=lambda port: BAD_OPERANDS)
+def test_bad_operand_is_not_sent(czk_master, bad):
+    (station, function, count, offset), code = bad
+    czk_master.start(station, function, ADDRESS, count, offset=offset)
+    czk_master.expect_end([code], "after a bad operand")
+    czk_master.expect_quiet("a request with a bad operand", 0.0)
+
+
+@errors
+@cases(code=lambda port: {f"2xx0{code}": code for code in (1, 2, 3, 4)})
+def test_exception_is_stored(czk_master, code):
+    start(czk_master, READ)
+    czk_master.reply(1, bytes([0x83, code]))
+    permitted = [Error.EXCEPTION + 100 * function + code for function in (3, 83)]
+    czk_master.observe(
+        "exception/function", expect_error(czk_master, permitted, f"after exception {code}") // 100 % 100
+    )
+
+
+@errors
+@cases(
+    wrong=lambda port: {
+        "3xxyy/other-station": (2, READ.reply, [Error.OTHER_STATION + 102]),
+        "4xxyy/other-function": (1, b"\x04" + READ.reply[1:], [Error.OTHER_FUNCTION + 304]),
+        "0207/too-many-registers": (1, bytes.fromhex("03 04 0001 0002"), [Error.FORMAT]),
+        "0206/overlong": (1, b"\x03\xfe" + bytes(range(1, 255)), [Error.OVERFLOW, Error.FORMAT]),
+    }
+)
+def test_wrong_reply(czk_master, wrong):
+    station, pdu, codes = wrong
+    start(czk_master, READ)
+    czk_master.reply(station, pdu)
+    code = expect_error(czk_master, codes, "after a wrong reply")
+    if len(codes) > 1:
+        czk_master.observe("overlong-reply", code)
+
+
+@errors
+def test_bad_checksum_is_0205(czk_master):
+    start(czk_master, READ)
+    framer = czk_master.framer
+    content = framer.unwrap(framer.encode(1, READ.reply))
+    czk_master.say(framer.wrap(content[:-1] + bytes([content[-1] ^ 1])), "a reply with a bad checksum")
+    expect_error(czk_master, [Error.CHECKSUM], "after a reply with a bad checksum")
+
+
+@errors
+def test_wrong_parity_is_0204(czk_master):
+    czk_master.require_real_line()
+    start(czk_master, READ)
+    with czk_master.wrong_parity():
+        czk_master.reply(1, READ.reply)
+    expect_error(czk_master, [Error.PARITY], "after a reply with the wrong parity")

@@ -1,0 +1,124 @@
+"""Programmes, the manual output and the lamps, as far as the manual states them."""
+
+from harness.catalog.modbus import Command, Lamp
+from harness.catalog.sources import KCE_MANUAL
+from harness.checks import expect, only, source
+from harness.drivers.parameter_keeper import LAMP_SECONDS
+from harness.errors import CannotRun
+from harness.protocols.modbus import Outcome, Read, Span, Table
+
+operated = only(lambda port: port.profile.parameters.command_register)
+programmes, special = source(KCE_MANUAL, "6.5.1"), source(KCE_MANUAL, "6.6")
+LONGEST = 5999
+TICKS = 2.5  # seconds in which a countdown by seconds must move
+
+
+def run_cold_programme(controller):
+    """Long segments at the lowest set point and with no output."""
+    controller.keeper.require_writable(controller.table["OUT%"].span)
+    controller.require_no_programme()
+    controller.save(controller.table["SV"].span)  # which a programme may move
+    lowest = controller.set_point_range().start
+    for group in reversed(controller.table.banks):  # it may go on from where the last run stopped
+        controller.set("PRON", group)
+        first = controller.table["SV01"].address
+        controller.save(Span(Table.HOLDING, first, 32))
+        for number in range(1, 9):
+            for name, value in ((f"SV0{number}", lowest), (f"TM0{number}", LONGEST), (f"OUT{number}", 0)):
+                controller.set(name, value)
+    controller.command(Command.AUTOMATIC)
+    controller.command(Command.RUN)
+    controller.eventually(lambda: controller.get("TIMR"), LAMP_SECONDS)  # not required: its coding is unclear
+
+
+def counts_down(controller):
+    before = controller.get("TIMR")
+    moved = controller.eventually(lambda: controller.get("TIMR") != before, TICKS)
+    if (after := controller.get("TIMR")) > before:
+        raise controller.fault(f"counted TIMR up from {before} to {after}", "a countdown")
+    return moved
+
+
+def expect_lamp(controller, lamp, lit, when):
+    if not controller.eventually(lambda: bool(controller.get("OBIT") & lamp) == lit, LAMP_SECONDS):
+        raise controller.fault(f"has the {lamp.name} bit of OBIT {'off' if lit else 'on'} {when}")
+
+
+@programmes
+@operated
+def test_skip_moves_to_the_next_segment(controller):
+    run_cold_programme(controller)
+    controller.observe("OBIT/programme-lamp", f"{controller.get('OBIT') & ~sum(Lamp):04X}H")
+    for _ in range(2):
+        segment = controller.get("SET")
+        controller.command(Command.SKIP)
+        if not controller.eventually(lambda old=segment: controller.get("SET") == old + 1, LAMP_SECONDS):
+            raise controller.fault(f"shows SET = {controller.get('SET')} after a skip from {segment}", str(segment + 1))
+
+
+@programmes
+@operated
+def test_hold_stops_the_countdown_and_run_resumes_it(controller):
+    run_cold_programme(controller)
+    controller.command(Command.SKIP)
+    controller.clock.sleep(LAMP_SECONDS)
+    # It may count in minutes, or wait for the temperature. Then only the segment can be watched.
+    was_counting, segment = counts_down(controller), controller.get("SET")
+    controller.command(Command.HOLD)
+    if was_counting and counts_down(controller) and counts_down(controller):
+        raise controller.fault("counts TIMR down while it is held")
+    controller.command(Command.RUN)
+    if was_counting and not counts_down(controller):
+        raise controller.fault("does not count TIMR down again after the command to run")
+    if (now := controller.get("SET")) != segment:
+        raise controller.fault(f"shows SET = {now} after it was held and resumed in {segment}", str(segment))
+
+
+@programmes
+@operated
+def test_stop_ends_the_programme(controller):
+    run_cold_programme(controller)
+    controller.command(Command.STOP)
+    if not controller.eventually(lambda: not controller.get("OBIT") & ~sum(Lamp), LAMP_SECONDS):
+        raise controller.fault("keeps the lamp that came on with the programme, after the command to stop")
+    before = controller.get("TIMR")
+    controller.clock.sleep(TICKS)
+    if 0 < controller.get("TIMR") < before - 1:
+        raise controller.fault("counts TIMR down after the command to stop")
+
+
+@source(KCE_MANUAL, "3.6")
+@operated
+def test_unknown_command_is_refused(controller):
+    expect(controller, controller.commanding(max(Command) + 1), (Outcome.ILLEGAL_VALUE,), "command 6")
+
+
+@special
+@operated
+def test_man_lamp_follows_the_manual_switch(controller):
+    """The MAN lamp follows the manual switch"""
+    for command in (Command.MANUAL, Command.AUTOMATIC):
+        controller.command(command)
+        expect_lamp(controller, Lamp.MAN, command is Command.MANUAL, f"after command {command}")
+
+
+@special
+@operated
+def test_manual_output_is_what_was_written(controller):
+    lowest = max(controller.get("OUTL"), 0)
+    if lowest + 10 > min(controller.get("OUTH"), controller.get("OUTP")):
+        raise CannotRun("needs 1 % of room between OUTL and the lower of OUTH and OUTP")
+    controller.command(Command.MANUAL)
+    for value in (lowest + 10, lowest):
+        controller.set("OUT%", value)
+        if not controller.eventually(lambda right=value: controller.get("OUT%") == right, LAMP_SECONDS):
+            raise controller.fault(f"shows OUT% = {controller.get('OUT%')} with the manual output at {value}")
+
+
+@special
+@operated
+def test_read_outs_without_a_table_row(controller):
+    """Addresses 146, 149 and 152 read, or are refused as unmapped"""
+    for address in (146, 149, 152):
+        permitted = (Outcome.ACCEPTED, Outcome.ILLEGAL_ADDRESS)
+        expect(controller, Read(Table.HOLDING, address), permitted, observe=f"address-{address}")

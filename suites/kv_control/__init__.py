@@ -1,0 +1,1 @@
+"""What a ladder can change in a KV Nano's Modbus ports."""

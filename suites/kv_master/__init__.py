@@ -1,0 +1,1 @@
+"""The KV Nano as Modbus master."""

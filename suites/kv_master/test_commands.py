@@ -1,0 +1,122 @@
+"""Each command of the master: its request byte for byte, and where the reply is stored."""
+
+from harness.catalog.kv_control import Master
+from harness.catalog.sources import KV_NANO_SERIAL, Source
+from harness.checks import cases, source
+from harness.checks.master_cases import ADDRESS, CASES, complete, start
+from harness.drivers.kv_master import Command
+from harness.protocols.storage import to_bytes, to_words
+
+UNITS = {"byte-unit": 0, "word-unit": 1}
+case_page = source(lambda _, arguments: Source(KV_NANO_SERIAL, arguments["case"].page))
+
+
+def expect_read_data(master, data, word_unit, orders):
+    """Returns the order that it was stored in."""
+    panel = master.panel
+    layouts = [to_words(data, word_unit, order) for order in orders]
+    length, *words = panel.read(Master.READ_LENGTH, 1 + len(layouts[0]))
+    if length != len(data):
+        raise panel.wrong(Master.READ_LENGTH, length, [len(data)], "after the reply")
+    if words not in layouts:
+        at = next(at for at, word in enumerate(words) if word != layouts[0][at])
+        raise panel.wrong(Master.READ_DATA.after(at), words[at], [layouts[0][at]], "after the reply")
+    return orders[layouts.index(words)]
+
+
+@case_page
+@cases(case=lambda port: CASES, word_unit=lambda port: UNITS)
+def test_request_and_reply(kv_master, case, word_unit):
+    kv_master.open()
+    orders = case.orders[:1] if word_unit else case.orders
+    command = case.stored(word_unit, orders[0])
+    head = case.request.removesuffix(case.written)
+    requests = [head + to_bytes(command.data, len(case.written), word_unit, order) for order in orders]
+    kv_master.start(command)
+    sent = requests[kv_master.expect_request(1, *requests)]
+    if case.reply == case.request:
+        reply, found = sent, case.read and sent[-len(case.read) :]
+    else:
+        reply, found = sent[:1] + case.reply[1:], case.read
+        found = reply if found == case.reply else found
+    kv_master.reply(1, reply)
+    kv_master.expect_end([0], "after a sound reply")
+    if found:
+        order = expect_read_data(kv_master, found, word_unit, orders)
+        if len(orders) > 1:
+            kv_master.observe(f"byte-unit/{command.function:02X}H", f"{'high' if order == 'big' else 'low'} byte first")
+    kv_master.release()
+
+
+@source(KV_NANO_SERIAL, "9-37")
+@cases(word_unit=lambda port: UNITS)
+def test_mask_write(kv_master, word_unit):
+    """16H takes its two masks from CM5010 on, or from the write data: the manual's table allows both"""
+    kv_master.open()
+    count, *data = words = [0x12, 0x34, 0x56, 0x78, 0x9A] if word_unit else [0x1234, 0x5678, 0x9ABC]
+    requests = [b"\x16\x01\x23" + to_bytes(words[first:], 4, word_unit) for first in (0, 1)]
+    kv_master.start(Command(0x16, word_unit=word_unit, write_address=ADDRESS, write_count=count, data=tuple(data)))
+    first = kv_master.expect_request(1, *requests)
+    kv_master.observe("16H/masks", f"from {kv_master.panel.name(Master.WRITE_COUNT.after(first))}")
+    kv_master.reply(1, requests[first])
+    kv_master.expect_end([0], "after a sound reply")
+    kv_master.release()
+
+
+@source(KV_NANO_SERIAL, "9-18")
+@cases(station=lambda port: {"station-1": 1, "station-247": 247})
+def test_handshake_step_by_step(kv_master, station):
+    panel, case = kv_master.panel, CASES["03H/1"]
+    kv_master.open()
+    for relay in (Master.DONE, Master.FAILED):
+        panel.expect(relay, 0, "before a send request")
+    start(kv_master, case, station)
+    panel.wait_for(Master.BUSY, 1, "while it waits for the reply")
+    panel.expect(Master.DONE, 0, "while it waits for the reply")
+    kv_master.reply(station, case.reply)
+    kv_master.expect_end([0], "after a sound reply")
+    kv_master.expect_quiet("again while the send request stayed ON")
+    panel.expect(Master.DONE, 1, "while the send request is still ON")
+    kv_master.release()
+
+
+@source(KV_NANO_SERIAL, "9-19")
+def test_dropping_the_request_aborts(kv_master):
+    case = CASES["03H/1"]
+    kv_master.open({Master.RECEIVE_TIMEOUT: 2000, Master.RETRIES: 10})
+    start(kv_master, case)
+    kv_master.release()
+    kv_master.reply(1, case.reply)
+    kv_master.panel.expect_steady(Master.DONE, 0, "after the reply to an aborted command")
+    complete(kv_master, CASES["06H"], "after the command that followed an abort")
+
+
+@source(KV_NANO_SERIAL, "9-21")
+def test_settings_wait_for_the_running_command(kv_master):
+    panel, case, setting = kv_master.panel, CASES["03H/1"], Master.RETRIES
+    kv_master.open({Master.RECEIVE_TIMEOUT: 2000})
+    start(kv_master, case)
+    panel.set(setting.wanted, 7)
+    panel.set(Master.TIMING.request, 1)
+    panel.expect_steady(setting.applied, 0, "while a command runs")
+    kv_master.reply(1, case.reply)
+    kv_master.expect_end([0], "after a sound reply")
+    kv_master.release()
+
+
+@source(KV_NANO_SERIAL, "9-13")
+@cases(case=lambda port: {name: CASES[name] for name in ("05H/on", "06H", "0FH/19", "10H/1")})
+def test_broadcast_ends_without_a_reply(kv_master, case):
+    kv_master.open({Master.BROADCAST_DELAY: 1})
+    start(kv_master, case, station=0)
+    kv_master.expect_end([0], "after a broadcast")
+    kv_master.release()
+
+
+@source(KV_NANO_SERIAL, "9-13")
+def test_mask_write_is_broadcast(kv_master):
+    kv_master.open({Master.BROADCAST_DELAY: 1})
+    kv_master.start(Command(0x16, 0, write_address=ADDRESS, write_count=0x1234, data=(0x1234, 0x1234)))
+    kv_master.expect_request(0, bytes.fromhex("16 0123 1234 1234"))
+    kv_master.expect_end([0], "after a broadcast")
+    kv_master.release()

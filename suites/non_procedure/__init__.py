@@ -1,0 +1,1 @@
+"""The KV Nano's non-procedure mode."""

@@ -1,0 +1,1 @@
+"""The serial PLC link, seen through each station's host link port."""

@@ -1,0 +1,127 @@
+"""Stations that change their number, are detached, or lose power."""
+
+from harness.catalog.kv_control import Link
+from harness.catalog.sources import KV_NANO_SERIAL
+from harness.checks import cases, only, source
+from harness.checks.control import expect_number_refused, renumber
+from harness.errors import CannotRun
+from harness.testbed.endpoints import by_ladder
+
+slave = only(lambda port: port.station)
+
+
+def expect_sharing(sender, receiver, when):
+    area = sender.endpoint.link_areas[1]
+    cells = area.shared(sender.endpoint.station)[:1]
+    values = [sender.read(area, cells)[0] ^ 0x5A5A]
+    sender.write(area, cells, values)
+    receiver.expect_shared(area, cells, values, when)
+
+
+def require_own_channel(link, rack, *watchers):
+    channel = rack.switchable(link.endpoint)
+    if any(each.endpoint.device_name in channel.devices for each in watchers):
+        raise CannotRun(f"needs {link.endpoint.device_name} on a supply channel of its own")
+
+
+@source(KV_NANO_SERIAL, "11-24")
+@only(by_ladder)
+def test_station_leaves_and_returns_with_its_number(link, panel):
+    own, master = link.endpoint.station, link.master
+    if not (free := [number for number in range(15, 0, -1) if number not in link.numbers]):
+        raise CannotRun(f"needs a free station number on bus {link.endpoint.port.bus}")
+    master.wait_until_linked()
+    renumber(panel, free[0])
+    master.wait_for(Link.LINKED, own, 0, f"after that station became {free[0]}")
+    renumber(panel, own)
+    master.wait_until_linked("after a station took its number again")
+    expect_sharing(link, master, "after the station took its number again")
+
+
+@source(KV_NANO_SERIAL, "11-24")
+@only(by_ladder)
+@cases(number=lambda port: {"0": 0, "16": 16})
+def test_number_out_of_range_fails(link, panel, number):
+    expect_number_refused(panel, number)
+
+
+@source(KV_NANO_SERIAL, "11-24")
+@only(lambda port: not by_ladder(port))
+def test_number_is_fixed_unless_the_ladder_sets_it(link, panel):
+    # Its own number, or one that nobody has: a station that takes it must not collide with another.
+    free = (number for number in range(15, 0, -1) if number not in link.numbers)
+    if not (number := link.endpoint.station or next(free, None)):
+        raise CannotRun(f"needs a free station number on bus {link.endpoint.port.bus}")
+    expect_number_refused(panel, number)
+
+
+@source(KV_NANO_SERIAL, "11-25")
+@slave
+def test_detached_station_stops_sharing_until_it_rejoins(link, rack):
+    master, own, area = link.master, link.endpoint.station, link.endpoint.link_areas[1]
+    panel, cells = rack.panel(master.endpoint), area.shared(own)[:1]
+    master.wait_until_linked()
+    expect_sharing(link, master, "before it was detached")
+    (held,) = master.read(area, cells)
+    panel.apply(Link.DETACHING, {Link.DETACHED: 1 << own})
+    panel.expect(Link.DETACHED.applied, 1 << own, f"after station {own} was detached")
+    for relay in (Link.LINKED, Link.ERROR):
+        master.wait_for(relay, own, 0, "after that station was detached")
+    link.write(area, cells, [held ^ 1])
+    if master.eventually(lambda: master.read(area, cells) != [held], master.response_time):
+        raise master.fault(f"takes data from station {own}, which is detached")
+    panel.apply(Link.DETACHING, {Link.DETACHED: 0})
+    panel.expect(Link.DETACHED.applied, 0, f"after station {own} was let rejoin")
+    master.wait_until_linked("after a station was let rejoin")
+    master.expect_shared(area, cells, [held ^ 1], f"after station {own} rejoined")
+
+
+@source(KV_NANO_SERIAL, "11-17")
+@slave
+def test_master_reports_a_slave_without_power_and_recovers(link, rack):
+    master, own = link.master, link.endpoint.station
+    require_own_channel(link, rack, master)
+    master.wait_until_linked()
+    with rack.unpowered(link):
+        master.wait_for(Link.ERROR, own, 1, "while that station has no power")
+        master.wait_for(Link.LINKED, own, 0, "while that station has no power")
+    master.wait_until_linked("after a station's power returned")
+    master.wait_for(Link.ERROR, own, 0, "after that station's power returned")
+    expect_sharing(link, master, "after the station's power returned")
+
+
+@source(KV_NANO_SERIAL, "11-17")
+@only(lambda port: port.station != 0)
+def test_slave_reports_a_master_without_power_and_recovers(link, rack):
+    master = link.master
+    require_own_channel(master, rack, link)
+    link.wait_until_linked()
+    with rack.unpowered(master):
+        link.wait_for(Link.ERROR, 0, 1, "while the master has no power")
+    link.wait_until_linked("after the master's power returned")
+    link.wait_for(Link.ERROR, 0, 0, "after the master's power returned")
+    expect_sharing(master, link, "after the master's power returned")
+
+
+@source(KV_NANO_SERIAL, "11-4")
+@only(lambda port: port.port.listen_only)
+def test_master_does_not_miss_a_listener(link, rack):
+    master = link.master
+    require_own_channel(link, rack, *link.others)
+    master.wait_until_linked()
+    with rack.unpowered(link):
+        if master.eventually(lambda: any(master.panel.read(Link.ERROR, 16)), master.patience):
+            raise master.fault(f"reports a link error while only {link.endpoint.device_name}, a listener, is off")
+
+
+@source(KV_NANO_SERIAL, "11-15")
+def test_line_fault_count_is_cleared(link, panel):
+    link.wait_until_linked()
+    panel.apply(Link.CLEAR_FAULTS)
+    panel.expect(Link.FAULTS, 0, "after it was cleared on a sound link")
+
+
+@source(KV_NANO_SERIAL, "11-15")
+@only(lambda port: port.station == 0)
+def test_clearing_the_longest_cycle_is_confirmed(link, panel):
+    panel.apply(Link.CLEAR_CYCLE)

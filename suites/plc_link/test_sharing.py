@@ -1,0 +1,108 @@
+"""What each station shows of the link, and the memory that it shares."""
+
+from harness.catalog.kv_control import UNSET, Link
+from harness.catalog.plc_link import cycle_seconds
+from harness.catalog.sources import KV_NANO_SERIAL
+from harness.checks import cases, distinct, inverted, only, source
+from harness.checks.timing import expect_duration
+from harness.drivers.witness import Between
+from harness.errors import CannotRun
+from harness.protocols.modbus import Table
+
+KINDS = {"relays": 0, "words": 1}
+numbered = only(lambda port: port.station is not None)
+master = only(lambda port: port.station == 0)
+
+
+def area_and_table(link, kind):
+    return link.endpoint.link_areas[kind], (Table.COILS, Table.HOLDING)[kind]
+
+
+def listeners(link):
+    if not (others := link.others):
+        raise CannotRun(f"needs a host-link port on another station of bus {link.endpoint.port.bus}")
+    for station in (link, *others):
+        station.wait_until_linked()
+    return others
+
+
+@source(KV_NANO_SERIAL, "11-18")
+def test_station_shows_the_links_settings(link):
+    """It shows its number and the link's settings"""
+    panel, declared, station = link.panel, link.endpoint.bus.link, link.endpoint.station
+    link.wait_until_linked()
+    panel.expect(Link.STATION.applied, UNSET if station is None else station, "on a sound link")
+    panel.expect(Link.READY, int(station is not None), "on a sound link")
+    shown = {Link.MOST_STATIONS: declared.stations, Link.CHANNELS: declared.channels, Link.WORDS: declared.words}
+    for register, value in shown.items():
+        panel.expect(register, value, "on the declared link")
+
+
+@source(KV_NANO_SERIAL, "11-16")
+def test_only_the_links_stations_are_linked_and_none_has_an_error(link):
+    """Only the link's stations are linked, and none has an error"""
+    link.wait_until_linked()
+    for number in range(16):
+        link.wait_for(Link.ERROR, number, 0, "on a sound link")
+        if number not in link.numbers:
+            link.wait_for(Link.LINKED, number, 0, "though no such station is declared")
+    link.panel.wait_for(Link.LINE_FAULT, 0, "on a sound link")
+
+
+@source(KV_NANO_SERIAL, "11-19")
+@master
+def test_master_lists_its_slaves(link):
+    table = sum(1 << number for number in link.numbers)
+    if (found := link.panel.get(Link.REGISTERED)) | 1 != table:
+        raise link.panel.wrong(Link.REGISTERED, found, [table & ~1], "on the declared link")
+
+
+@source(KV_NANO_SERIAL, "11-3")
+@numbered
+@cases(kind=lambda port: KINDS)
+def test_own_part_reaches_every_station_and_nothing_else_moves(link, kind):
+    area, table = area_and_table(link, kind)
+    others, station = listeners(link), link.endpoint.station
+    shared, part = area.shared(station), area.part(station)
+    sides = [range(area.whole.indexes.start, shared.start), range(shared.stop, area.whole.indexes.stop)]
+    sides = [side for side in sides if side]
+    before = [[other.read(area, side) for side in sides] for other in others]
+    first = distinct(table, len(part), station)
+    for values in (first, inverted(table, first)):
+        link.write(area, part, values)
+        for other in others:
+            other.expect_shared(area, shared, values[: len(shared)], f"after station {station} wrote there")
+    for other, old in zip(others, before, strict=True):
+        for side, values in zip(sides, old, strict=True):
+            other.expect_shared(area, side, values, f"after station {station} wrote its own part")
+
+
+@source(KV_NANO_SERIAL, "11-4")
+@only(lambda port: port.station != 0)
+def test_write_into_the_masters_part_goes_nowhere(link):
+    """A write into the master's part goes nowhere, and is overwritten"""
+    area, table = area_and_table(link, KINDS["words"])
+    link.wait_until_linked()
+    cells = area.shared(0)
+    held = link.master.read(area, cells)
+    link.expect_shared(area, cells, held, "where the master shares its words")
+    link.write(area, cells, inverted(table, held))
+    link.expect_shared(area, cells, held, "after the link had time to overwrite it")
+    link.master.expect_shared(area, cells, held, f"after {link.endpoint.device_name} wrote there")
+
+
+@source(KV_NANO_SERIAL, "11-7")
+@master
+def test_link_cycle_follows_the_formula(link):
+    declared = link.endpoint.bus.link
+    link.wait_until_linked()
+
+    def attempt():
+        seconds = link.panel.get(Link.CYCLE) / 1000
+        return Between(seconds - link.uncertainty, seconds + link.uncertainty)
+
+    nominal = cycle_seconds(declared.channels, declared.words, len(link.numbers))
+    expect_duration(link, "link-cycle", nominal, attempt, least_margin=0.002)
+    now, longest = link.panel.get_all([Link.CYCLE, Link.LONGEST_CYCLE])
+    if longest < now:
+        raise link.panel.wrong(Link.LONGEST_CYCLE, longest, [now], "below the present cycle")
