@@ -54,7 +54,17 @@ devices:
     model: KCE
     response_ms: 100
     allow: [all]
-    power: {supply: psu, channel: 3, volts: 24, amps: 1}
+    power:
+      supply: psu
+      channel: 3
+      volts: 24
+      amps: 1
+      boot_ms: 5000
+      min_volts: 21.6
+      max_volts: 26.4
+      min_draw_amps: 0.05
+      max_draw_amps: 0.3
+      interruptions_ms: [10, 200]
     ports:
       rs485: {bus: field, mode: modbus-slave, station: 2, terminator: on}
   czk-master:

@@ -3,24 +3,35 @@
 from contextlib import suppress
 from pathlib import Path
 
+from harness.bench import identity
 from harness.bench.equipment import Equipment
 from harness.bench.line import Line
 from harness.bench.logbook import Logbook
 from harness.bench.power.channel import PowerChannel
 from harness.bench.power.supply import PowerSupply
-from harness.bench.undo import UndoLog
+from harness.bench.undo import Record, UndoLog
+from harness.bench.wire import Wire
+from harness.catalog.hardware import Mode
 from harness.errors import BenchError
-from harness.testbed.endpoints import Layout
-from harness.testbed.schema import Power
+from harness.testbed.endpoints import Endpoint, Layout
+from harness.testbed.schema import Bus, Power
 from harness.traffic.recorder import Recorder
+
+_RETURN_SECONDS, _RETURN_POLL = 15.0, 0.2  # for a converter that has vanished
 
 
 class Bench:
-    def __init__(self, layout: Layout, equipment: Equipment, traffic_folder: Path | None = None) -> None:
+    def __init__(
+        self, layout: Layout, equipment: Equipment, traffic_folder: Path | None = None, origin: str = ""
+    ) -> None:
+        """`origin` is the testbed's file."""
+        self.origin = origin
+        self.readings: dict[str, dict[str, str]] = {}  # what each device has said about itself
+        self._lasting_names: dict[str, str] = {}
         self.layout = layout
         self.clock = equipment.clock
         self.logbook = Logbook()
-        self.undo = UndoLog()
+        self.undo = UndoLog(equipment.journal, self.owner, self._remarks)
         self.equipment = equipment
         self._traffic_folder = traffic_folder
         self._lines: dict[str, Line] = {}
@@ -28,14 +39,60 @@ class Bench:
         self._channels: dict[tuple[str, int], PowerChannel] = {}
 
     def line(self, name: str) -> Line:
+        vanished = name in self._lines and self._lines[name].wire.lost
+        if vanished:
+            self.drop_line(name)
         if name not in self._lines:
             bus = self.layout.testbed.buses[name]
-            wire = self.equipment.open_wire(name, bus)
+            wire = self._open_wire(name, bus, _RETURN_SECONDS * vanished)
             modes = dict.fromkeys(each.port.mode for each in self.layout.on_bus(name))
             settings = " ".join(str(each) for each in (bus.interface, bus.baud, bus.framing, *modes) if each)
             recorder = Recorder(self._traffic_folder, name, settings) if self._traffic_folder else None
             self._lines[name] = Line(name, bus, wire, self.clock, self.logbook, recorder)
         return self._lines[name]
+
+    def owner(self, port: Endpoint) -> Record:
+        """Who a port is, in terms that do not depend on the names in the testbed."""
+        if port.port.bus not in self._lasting_names:
+            self._lasting_names[port.port.bus] = identity.lasting_name(port.port.bus, port.bus)
+        where = {"port": port.port_name, "mode": port.port.mode, "station": port.station}
+        hardware = self._lasting_names[port.port.bus]
+        if port.port.mode is Mode.PLC_LINK:  # it is reached through its console alone
+            hardware = " ".join(
+                self.owner(each)["hardware"] for each in self.layout.ports_of(port.device_name, Mode.HOST_LINK)
+            )
+        blocks = sorted(
+            f"{table} {number} {cell}"
+            for table, each in port.device.modbus_map.items()
+            for number, cell in each.items()
+        )
+        return {"hardware": hardware, "model": port.model.name, "map": blocks, **where}
+
+    def channel_owner(self, power: Power) -> Record:
+        devices = self.layout.on_channel(power.supply, power.channel)
+        hardware = f"{identity.supply_name(self.layout.testbed.supplies[power.supply])} channel {power.channel}"
+        feeds = sorted(
+            f"{self.layout.of_device(name)[0].model.name} at {each.power and each.power.volts}"
+            for name, each in devices.items()
+        )
+        return {"hardware": hardware, "feeds": feeds}
+
+    def power_trouble(self, rig: int) -> BenchError | None:
+        channels = (each for each in self._channels.values() if self.layout.rigs[next(iter(each.devices))] == rig)
+        return next((each.trouble for each in channels if each.trouble), None)
+
+    def _remarks(self, port: Endpoint | None) -> Record:
+        return {"testbed": self.origin, "readings": self.readings.get(port.device_name, {}) if port else {}}
+
+    def _open_wire(self, name: str, bus: Bus, seconds: float) -> Wire:
+        deadline = self.clock.now() + seconds
+        while True:
+            try:
+                return self.equipment.open_wire(name, bus)
+            except BenchError:
+                if self.clock.now() >= deadline:
+                    raise
+                self.clock.sleep(_RETURN_POLL)
 
     def forget_selection(self, name: str) -> None:
         if name in self._lines:
@@ -53,7 +110,14 @@ class Bench:
             self._supplies[power.supply] = self.equipment.open_supply(power.supply, supply)
         if key not in self._channels:
             devices = {name: device.power for name, device in self.layout.on_channel(*key).items() if device.power}
-            self._channels[key] = PowerChannel(self._supplies[power.supply], devices, self.clock, self.logbook)
+            self._channels[key] = PowerChannel(
+                self._supplies[power.supply],
+                devices,
+                self.clock,
+                self.logbook,
+                self.undo,
+                lambda: self.channel_owner(power),
+            )
         return self._channels[key]
 
     def switched_on_at(self, power: Power) -> float | None:
@@ -68,10 +132,11 @@ class Bench:
             try:
                 channel.put_back()
             except BenchError as error:
-                failures.append(f"not put back: {channel.name}: {error}")
+                failures.append(f"not put back: {channel.old_value} ({error})")
         return failures
 
-    def close(self) -> None:
+    def close(self) -> list[str]:
+        """Returns what could not be given back."""
         for name, line in list(self._lines.items()):
             with suppress(BenchError):
                 line.start_afresh()  # the next user of the line does not know of a wait that is still owed
@@ -80,3 +145,4 @@ class Bench:
             supply.close()
         self._supplies.clear()
         self._channels.clear()
+        return self.equipment.close()

@@ -75,6 +75,8 @@ class Line:
         except KeyboardInterrupt:
             self.hold(listening.within + self.uncertainty)  # its reply may still come
             raise
+        ended = exchange.chunks[-1].time + self.silence if exchange.reply else exchange.sent_until + listening.within
+        self._logbook.floor.add(exchange.chunks[0].time, min(ended, self.clock.now()))
 
     def say(self, exchange: Exchange) -> None:
         """Sends as the device's peer, and returns once the last bit has left. What follows is left for `listen`."""
@@ -83,6 +85,7 @@ class Line:
         self._write(exchange, exchange.sent)
         self._unread = self._take_echo(exchange, b"") if self.bus.echo else b""
         self.clock.sleep(exchange.sent_until - self.clock.now())
+        self._logbook.floor.add(exchange.chunks[0].time, exchange.sent_until)
 
     def listen(self, exchange: Exchange, within: float, length: int) -> None:
         """Takes what the device sends by itself, up to `length` bytes. The rest is left for the next listener."""
@@ -101,6 +104,8 @@ class Line:
         if heard and exchange.reply_at is None:
             exchange.reply_at = self.clock.now()
         exchange.reply, self._unread = heard[:length], heard[length:]
+        ended = exchange.chunks[-1].time if exchange.chunks else exchange.sent_until + within * (not heard)
+        self._logbook.floor.add(exchange.sent_until, ended)
 
     def hold(self, seconds: float) -> None:
         """Keeps the line silent for this much longer before the next request."""
@@ -113,7 +118,9 @@ class Line:
 
     def settle(self) -> None:
         """Waits until a request may be sent. Raises UnexpectedBytes if any come meanwhile."""
+        began, owed_until = self.clock.now(), self._busy_until + max(self.silence, self._hold)
         heard = self.without_turnaround(self._unread) + self._listen_until_quiet(max(self.silence, self._hold))
+        self._logbook.floor.add(began, owed_until)
         self._hold, self._unread = 0.0, b""
         if heard and self._last:
             self._last.extra += heard

@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 
+from harness.bench.floor import Floor
 from harness.traffic.exchange import Exchange
 
 KEPT_AT_EACH_END = 30
@@ -47,6 +48,7 @@ class Section:
 
 class Logbook:
     def __init__(self) -> None:
+        self.floor = Floor()
         self.open("")
 
     def open(self, check: str) -> None:

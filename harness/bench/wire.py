@@ -10,7 +10,7 @@ from typing import Literal, Protocol
 
 import serial
 
-from harness.bench.usb import find_converter
+from harness.bench.identity import is_pty, sets_rate
 from harness.errors import BenchError
 from harness.testbed.schema import Bus
 
@@ -24,6 +24,9 @@ Input = Literal["dsr", "cts"]
 
 
 class Wire(Protocol):
+    url: str
+    lost: bool
+
     @property
     def sets_rate(self) -> bool:
         """Whether the testbed's rate and framing reach the cable. A pty or a TCP socket ignores them."""
@@ -44,15 +47,15 @@ class Wire(Protocol):
 
 
 class SerialWire:
-    def __init__(self, name: str, bus: Bus) -> None:
+    def __init__(self, name: str, bus: Bus, url: str) -> None:
         self._name = name
-        self._url = url = bus.port or (find_converter(name, bus.usb) if bus.usb else "")
+        self.url = url
+        self.lost = False
         scheme = url.partition("://")[0].lower() if "://" in url else ""
-        is_pty = not scheme and os.path.realpath(url).startswith(("/dev/pts/", "/dev/ttys"))
-        self.sets_rate = not is_pty and scheme != "socket"
+        self.sets_rate = sets_rate(url)
         self._selectable = scheme == "socket" or (not scheme and os.name == "posix")
         # A pty drops parity and 7-bit characters, and then refuses to be opened with them again.
-        data_bits, parity, stop_bits = tuple("8N1" if is_pty or not bus.framing else bus.framing)
+        data_bits, parity, stop_bits = tuple("8N1" if is_pty(url) or not bus.framing else bus.framing)
         try:
             # The timeout is set this once: over RFC 2217 each change of it renegotiates the port.
             self._port = serial.serial_for_url(
@@ -113,8 +116,9 @@ class SerialWire:
     def _reporting_loss(self) -> Iterator[None]:
         try:
             yield
-        except OSError as error:
-            raise LineLost(f"bus {self._name}: lost {self._url} ({error}); check its cable and converter") from None
+        except Exception as error:  # termios.error again
+            self.lost = True
+            raise LineLost(f"bus {self._name}: lost {self.url} ({error}); check its cable and converter") from None
 
 
 class LineLost(BenchError):
@@ -126,7 +130,9 @@ def _cure(error: Exception, remote: bool) -> str:
     if remote:
         return "check the URL, and that the server is running and has no other client"
     if "lock" in text or "busy" in text or "access is denied" in text:
-        return "close the program that holds it (another run, a terminal, ModemManager)"
+        return "close the program that holds it (a terminal, ModemManager, brltty)"
     if "permission" in text:
-        return "give this user access to it (on Linux, the dialout group)"
-    return "plug the converter in, or correct the port in the testbed; --simulate runs without hardware"
+        return "give this user access to it (on Linux, join the dialout group and log in again)"
+    return (
+        "plug the converter in (brltty may take it away again), or correct its port; --simulate runs without hardware"
+    )

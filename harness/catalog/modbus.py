@@ -129,6 +129,7 @@ class ParameterTable:
     banks: tuple[int, ...]
     rescale_order: tuple[str, ...]  # the order in which the rescaling parameters are put back
     harmless: str  # the parameter that checks of the protocol write
+    version: str | None = None  # the parameter that holds the firmware version
     command_register: int | None = None  # with it come OBIT, TIMR, and OUT% as the manual output
 
     def __getitem__(self, name: str) -> Parameter:

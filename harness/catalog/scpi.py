@@ -21,3 +21,7 @@ class Dialect:
     channels: int = 64
     pause: float = 0.0  # seconds that it needs after each command
     serial_line_end: str = "\n"
+
+    @property
+    def measure_amps(self) -> str:
+        return self.measure_volts.replace("VOLT", "CURR")

@@ -1,6 +1,6 @@
 """What checks are written with."""
 
-from harness.checks.declare import cases, on, only, source
+from harness.checks.declare import cases, long_running, on, only, source
 from harness.checks.expect import expect, expect_exception, expect_silence, expect_values, unchanged
 from harness.checks.scratch import broadcast_scratch, distinct, inverted, payload, scratch, scratch_register
 
@@ -13,6 +13,7 @@ __all__ = [
     "expect_silence",
     "expect_values",
     "inverted",
+    "long_running",
     "on",
     "only",
     "payload",

@@ -18,6 +18,7 @@ class Declaration:
     source: Source | Subject | Citation | None = None
     conditions: list[Callable[[Endpoint], object]] = field(default_factory=list)
     cases: dict[str, Cases] = field(default_factory=dict)
+    is_long: bool = False
 
     def source_for(self, endpoint: Endpoint, arguments: Mapping[str, Any]) -> str:
         if isinstance(self.source, Subject):
@@ -54,6 +55,12 @@ def only(condition: Callable[[Endpoint], object]) -> Callable[[_Check], _Check]:
         return check
 
     return decorate
+
+
+def long_running(check: _Check) -> _Check:
+    """The smoke and nightly profiles leave it out."""
+    declaration(check).is_long = True
+    return check
 
 
 def on(*devices: str) -> Callable[[_Check], _Check]:

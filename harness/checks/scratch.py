@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Sequence
+from contextvars import ContextVar
 
 from harness.catalog.modbus import Area
 from harness.drivers.controller import Controller
@@ -11,6 +12,11 @@ from harness.protocols.modbus import Span, Table
 from harness.testbed.endpoints import Endpoint
 
 _PAST_ANY_PARAMETER = 1000
+RUN_SEED = ContextVar("RUN_SEED", default=0)
+
+
+def _chance(seed: int) -> random.Random:
+    return random.Random(seed + (RUN_SEED.get() << 32))
 
 
 def free_runs(port: Endpoint, area: Area) -> list[range]:
@@ -80,8 +86,8 @@ def other_than(held: Sequence[int]) -> int:
 
 
 def distinct(table: Table, count: int, seed: int = 0, mask: int = 0xFFFF) -> list[int]:
-    """Words that all differ, or bits with no period. The same on every run."""
-    chance = random.Random(seed)
+    """Words that all differ, or bits with no period. The same on every run with one seed."""
+    chance = _chance(seed)
     if table.bits == 1:
         return [chance.getrandbits(1) for _ in range(count)]
     return chance.sample(range(1, mask), count)
@@ -93,4 +99,4 @@ def inverted(table: Table, values: Sequence[int], mask: int = 0xFFFF) -> list[in
 
 def payload(length: int, seed: int = 0) -> bytes:
     """Printable bytes with no period, so that none is a header or a delimiter and 7 data bits carry them."""
-    return bytes(random.Random(seed).choices(range(0x21, 0x7F), k=length))
+    return bytes(_chance(seed).choices(range(0x21, 0x7F), k=length))

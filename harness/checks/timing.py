@@ -24,7 +24,9 @@ def expect_prompt(driver: Driver, ask: Callable[[], object]) -> None:
         ask()
         assert driver.last
         exchanges.append(driver.last)
-    driver.measure("reply-time", median(each.reply_time or 0.0 for each in exchanges), high=driver.response_time)
+    times = sorted(each.reply_time or 0.0 for each in exchanges)
+    spread = (times[-2] - times[1]) / 2 + driver.uncertainty
+    driver.measure("reply-time", Between(median(times) - spread, median(times) + spread), high=driver.response_time)
     overdue = [each for each in exchanges if each.quiet_for]
     if len(overdue) > SAMPLES // 2:
         limit = f"{driver.response_time * 1000:g} ms"

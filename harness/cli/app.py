@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from harness import __version__
-from harness.cli import check, mutate, power, run, send, sim
+from harness.cli import check, mutate, power, report, restore, run, send, sim
 from harness.cli.console import say, warn
 from harness.errors import BenchError, CannotRun, DeviceFault, ExitCode, InputError
 
@@ -18,7 +18,17 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit codes: 0 passed, 1 a device failed a check, 2 wrong usage or input, 3 the bench gave no verdict.",
 )
-for command in (run.run, check.check, sim.sim, power.power, mutate.mutate, check.schema):
+for command in (
+    run.run,
+    check.check,
+    sim.sim,
+    power.power,
+    restore.restore,
+    report.report,
+    report.compare,
+    mutate.mutate,
+    check.schema,
+):
     app.command()(command)
 app.command(context_settings={"ignore_unknown_options": True})(send.send)  # a negative value is no option
 

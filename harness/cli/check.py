@@ -1,7 +1,10 @@
 """`hil check` and `hil schema`."""
 
 import json
-from typing import TYPE_CHECKING
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from harness.cli.console import TestbedFile, load_testbed, say, warn
 
@@ -12,6 +15,7 @@ if TYPE_CHECKING:
 def check(file: TestbedFile) -> None:
     """Validate a testbed. Touches no hardware."""
     from harness.catalog.models.czk import CZK
+    from harness.testbed.scenario import find_scenarios
 
     loaded = load_testbed(file)
     if any(device.simulation.defects for device in loaded.testbed.devices.values()):
@@ -25,6 +29,7 @@ def check(file: TestbedFile) -> None:
                 f"{file}:{loaded.document.line_of(('devices', name))}: warning: devices.{name}: a program in RUN mode "
                 "can overwrite what a check writes, and acts on it, unless keep_out covers that program's memory"
             )
+    find_scenarios(loaded)
     say(f"{file}: testbed {loaded.testbed.name} is valid")
     for endpoint in loaded.layout.endpoints:
         bus = endpoint.bus
@@ -43,10 +48,15 @@ def _czk_settings(endpoint: "Endpoint", baud: int, framing: str) -> str:
     return f"{czk_master.FORMAT_REGISTERS[endpoint.port_name]} = H{word:04X}" + station * bool(endpoint.station)
 
 
-def schema() -> None:
-    """Print the JSON Schema of testbed files, for editors."""
+class Document(StrEnum):
+    TESTBED = "testbed"
+    RUN = "run"
+
+
+def schema(document: Annotated[Document, typer.Argument(case_sensitive=False)] = Document.TESTBED) -> None:
+    """Print the JSON Schema of testbed files, or of run.json."""
+    from harness.results.run import Run
     from harness.testbed.schema import Testbed
 
-    say(
-        json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema", **Testbed.model_json_schema()}, indent=2)
-    )
+    shape = Run.model_json_schema(mode="serialization") if document is Document.RUN else Testbed.model_json_schema()
+    say(json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema", **shape}, indent=2))

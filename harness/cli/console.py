@@ -1,7 +1,7 @@
 """What the commands share: printing, loading a testbed, and opening its bench."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -19,6 +19,11 @@ if TYPE_CHECKING:
 
 TestbedFile = Annotated[Path, typer.Argument(metavar="FILE", help="The testbed file.", show_default=False)]
 PytestArgs = Annotated[list[str] | None, typer.Argument(metavar="[-- PYTEST ARGS]", show_default=False)]
+Wait = Annotated[bool, typer.Option("--wait", help="Wait for a bench that is in use, instead of exiting.")]
+WaitMinutes = Annotated[float, typer.Option(metavar="N", min=0, help="The longest that --wait waits.")]
+Baseline = Annotated[Path | None, typer.Option(metavar="DIR", help="Show the differences from this earlier run.")]
+Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same values and order.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Simulate = Annotated[bool, typer.Option("--simulate", help="Play the bench on the simulator.")]
 
 
@@ -51,19 +56,20 @@ def find_port(loaded: "LoadedTestbed", name: str, modes: "Sequence[Mode]") -> "E
 
 
 @contextmanager
-def opened_rack(loaded: "LoadedTestbed", *, simulate: bool, traffic: Path | None = None) -> "Iterator[Rack]":
-    """Puts everything back at the end, however that comes."""
-    import signal
-
-    from harness.bench.undo import uninterrupted
+def opened_rack(
+    loaded: "LoadedTestbed", devices: Iterable[str], *, simulate: bool, traffic: Path | None = None, wait: float = 0
+) -> "Iterator[Rack]":
+    """Locks the rigs of `devices`, and puts everything back at the end, however that comes."""
+    from harness.bench.undo import ending_like_ctrl_c, uninterrupted
     from harness.drivers.rack import Rack
     from harness.plugin.opening import open_bench
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     rack = Rack(open_bench(loaded, simulate=simulate, traffic=traffic))
-    try:
-        yield rack
-    finally:
-        with uninterrupted():
-            if unrestored := rack.close():
-                raise BenchError("\n".join(unrestored))
+    with ending_like_ctrl_c():
+        try:
+            rack.bench.equipment.reserve(loaded.layout.with_their_rigs(devices), wait, warn)
+            yield rack
+        finally:
+            with uninterrupted():
+                if unrestored := rack.close():
+                    raise BenchError("\n".join(unrestored))

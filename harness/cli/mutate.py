@@ -25,7 +25,7 @@ def mutate(
     """Give the simulator each firmware defect in turn, and list those that no check catches."""
     import multiprocessing
 
-    from harness.plugin.mutation import hunt, mutants_of
+    from harness.plugin.mutation import Mutant, hunt, mutants_of
     from harness.sim.defects import defects
 
     for pattern in defect or ():
@@ -45,18 +45,19 @@ def mutate(
         for group in groups
         for at in range(min(jobs, len(group) // 10 + 1))
     ]
-    judged = []
+    judged: list[Mutant] = []
+    context = multiprocessing.get_context("spawn")
     # A process for each share, since pytest runs once in each.
-    with multiprocessing.get_context("spawn").Pool(jobs, maxtasksperchild=1) as pool:
-        for task in [pool.apply_async(hunt, (share, pytest_args or [])) for share in shares if share]:
-            for each in task.get():
-                verdict = (
-                    f"caught by {each.caught_by} (check {each.checks_run})"
-                    if each.caught_by
-                    else f"SURVIVED {each.checks_run} checks"
-                )
-                say(f"{each.defect} on {each.port}: {verdict}")
-                judged.append(each)
+    with context.Manager() as manager, context.Pool(jobs, maxtasksperchild=1) as pool:
+        results = manager.Queue()
+        for share in filter(None, shares):
+            pool.apply_async(hunt, (share, pytest_args or [], results.put), error_callback=results.put)
+        while len(judged) < len(mutants):
+            if isinstance(each := results.get(), BaseException):
+                raise each
+            verdict = f"caught by {each.caught_by} (check {each.checks_run})" if each.caught_by else "SURVIVED"
+            say(f"{each.defect} on {each.port}: {verdict}")
+            judged.append(each)
     survivors = [each for each in judged if not each.caught_by]
     tried = {each.defect for each in judged}
     unfit = f"; {len(names) - len(tried)} fit no port of these testbeds" * (len(tried) < len(names))

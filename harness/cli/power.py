@@ -1,12 +1,11 @@
 """`hil power`."""
 
-from contextlib import closing
 from enum import StrEnum
 from typing import Annotated
 
 import typer
 
-from harness.cli.console import Simulate, TestbedFile, load_testbed, say
+from harness.cli.console import Simulate, TestbedFile, load_testbed, opened_rack, say
 from harness.errors import InputError
 
 
@@ -24,8 +23,6 @@ def power(
     simulate: Simulate = False,
 ) -> None:
     """Switch devices by hand. Every device on a switched channel must allow power."""
-    from harness.drivers.rack import Rack
-    from harness.plugin.opening import open_bench
     from harness.testbed.problems import suggest
 
     loaded = load_testbed(file)
@@ -35,12 +32,13 @@ def power(
     for name in devices or ():
         if name not in powered:
             raise InputError(f"{file}: no device called {name} has a power entry; {suggest(name, powered)}")
-    with closing(open_bench(loaded, simulate=simulate)) as bench:
-        names = devices or list(powered)
-        if action is not Action.STATUS:
-            for name in names:
-                Rack(bench).switchable(loaded.layout.of_device(name)[0])
-        channels = list(dict.fromkeys(bench.channel(powered[name]) for name in names))
+    names = devices or list(powered)
+    # Looking takes nothing from a run that has the bench.
+    locked = [] if action is Action.STATUS else names
+    with opened_rack(loaded, locked, simulate=simulate) as rack, rack.bench.undo.not_keeping():
+        for name in locked:
+            rack.power.switchable(loaded.layout.of_device(name)[0])
+        channels = list(dict.fromkeys(rack.bench.channel(powered[name]) for name in names))
         for channel in channels if action in (Action.OFF, Action.CYCLE) else ():
             channel.off()
         for channel in channels if action in (Action.ON, Action.CYCLE) else ():

@@ -1,13 +1,27 @@
 """`hil run`."""
 
+import tempfile
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from harness import shipped
-from harness.cli.console import PytestArgs, Simulate, load_testbed, say, warn
-from harness.errors import ExitCode
+from harness.cli.console import Baseline, PytestArgs, Seed, Simulate, Wait, WaitMinutes, load_testbed, say, warn
+from harness.cli.report import Keep, SiteFolder, write_pages
+from harness.errors import ExitCode, InputError
+
+if TYPE_CHECKING:
+    from harness.results.run import Run
+
+_NO_RUN = {"--co", "--collect-only", "--collectonly", "-h", "--help", "--version", "-V"}
+
+
+class Profile(StrEnum):
+    SMOKE = "smoke"
+    NIGHTLY = "nightly"
+    ACCEPTANCE = "acceptance"
 
 
 def run(
@@ -19,40 +33,106 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one in reports.")
     ] = None,
-    html: Annotated[bool, typer.Option(" /--no-html", show_default=False, help="Leave out report.html.")] = True,
+    html: Annotated[bool, typer.Option(" /--no-html", show_default=False, help="Leave out the HTML pages.")] = True,
     jobs: Annotated[int, typer.Option(metavar="N", min=1, help="How many rigs run side by side.")] = 1,
+    profile: Annotated[Profile | None, typer.Option(case_sensitive=False, help="By default every check runs.")] = None,
+    device: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this device; may be repeated.")] = None,
+    topic: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this topic; may be repeated.")] = None,
+    plan: Annotated[bool, typer.Option("--list", help="Show the plan and its time. Touches no hardware.")] = False,
+    firmware: Annotated[list[str] | None, typer.Option(metavar="DEVICE=VERSION", help="What a device runs.")] = None,
+    waivers: Annotated[Path | None, typer.Option(metavar="FILE", help="Accept these known deviations.")] = None,
+    baseline: Baseline = None,
+    scenarios: Annotated[
+        list[Path] | None, typer.Option(metavar="PATH", help="Scenarios beyond those in scenarios/ beside the testbed.")
+    ] = None,
+    reruns: Annotated[int, typer.Option(metavar="N", min=0, max=100, help="Try a failed check again.")] = 0,
+    seed: Seed = 0,
+    shuffle: Annotated[bool, typer.Option("--shuffle", help="Run the checks in an order drawn from the seed.")] = False,
+    wait: Wait = False,
+    wait_minutes: WaitMinutes = 720,
+    site: SiteFolder = None,
+    keep: Keep = 30,
 ) -> None:
     """Run the suites on a bench, and write a report."""
+    from harness.results.folder import RunFolder
+
+    simulate, testbed = simulate or testbed is None, testbed or shipped.BUNDLED_RACK
+    loaded, extra = load_testbed(testbed), pytest_args or []
+    _require_known(topic or [], extra)
+    lists = {"device": device, "topic": topic, "firmware": firmware, "scenarios": scenarios}
+    values = {"profile": profile, "waivers": waivers, "reruns": reruns, "seed": seed, "wait": wait * 60 * wait_minutes}
+    arguments = [f"--testbed={testbed}", *["--hil-shuffle"] * shuffle]
+    arguments += [f"--hil-{name}={value}" for name, given in lists.items() for value in given or ()]
+    arguments += [f"--hil-{name}={value}" for name, value in values.items() if value]
+    if plan:
+        _show_plan([*arguments, *extra], loaded.layout.rigs, jobs)
+        return
+    folder = RunFolder(out) if out else RunFolder.fresh(Path("reports"), loaded.testbed.name)
+    workers = min(jobs, len({rig for name, rig in loaded.layout.rigs.items() if name in (device or [name])}))
+    arguments += [f"--hil-out={folder.path}", *["--simulate"] * simulate, *["-n", str(workers)] * (workers > 1)]
+    arguments += ["--hil-progress", *[f"--hil-baseline={baseline}"] * bool(baseline)]
+    say(f"Testbed {loaded.testbed.name}" + (", SIMULATED" if simulate else f" ({testbed})"))
+    _call_pytest([*arguments, *extra], allure=True)
+    result = folder.read()
+    _show_result(result)
+    say(f"Results: {folder.path}")
+    try:
+        if html or site:
+            write_pages(folder, result, site, keep)
+    except InputError as error:
+        warn(f"{error}. The results and the verdict stand.")
+        raise typer.Exit(result.exit_code or ExitCode.USAGE) from None
+    except KeyboardInterrupt:
+        warn("The pages were interrupted; hil report makes them. The results and the verdict stand.")
+    raise typer.Exit(result.exit_code)
+
+
+class _Watch:
+    began = False
+
+    def pytest_sessionstart(self) -> None:
+        self.began = True
+
+
+def _call_pytest(arguments: list[str], *, allure: bool) -> None:
+    """Exits unless there was a run."""
     import pytest
 
     from harness.plugin.launch import own_setup
-    from harness.results.allure_report import write_report
-    from harness.results.allure_tool import NoReport
-    from harness.results.folder import RunFolder
-    from harness.results.summary import summary, troubles
 
-    simulate, testbed = simulate or testbed is None, testbed or shipped.BUNDLED_RACK
-    loaded = load_testbed(testbed)
-    folder = RunFolder(out) if out else RunFolder.fresh(Path("reports"), loaded.testbed.name)
-    workers = min(jobs, len(set(loaded.layout.rigs.values())))
-    arguments = [f"--testbed={testbed}", f"--hil-out={folder.path}", *["--simulate"] * simulate]
-    arguments += ["-n", str(workers)] * (workers > 1)
-    extra = pytest_args or []
-    say(f"Testbed {loaded.testbed.name}" + (", SIMULATED" if simulate else f" ({testbed})"))
-    status = pytest.main([*own_setup(), "--hil-progress", *arguments, *extra])
+    watch = _Watch()
+    status = pytest.main([*own_setup(allure=allure), *arguments], plugins=[watch])
     if status == pytest.ExitCode.USAGE_ERROR:
         raise typer.Exit(ExitCode.USAGE)
-    if {"--co", "--collect-only", "--collectonly", "-h", "--help", "--version", "-V"} & set(extra):
+    if _NO_RUN & set(arguments) or not watch.began:
         raise typer.Exit(ExitCode.NO_VERDICT if status else ExitCode.PASSED)
-    result = folder.read()
-    say("\n" + "\n\n".join(filter(None, (troubles(result), summary(result)))))
-    say(f"Results: {folder.path}")
-    if html:
-        try:
-            write_report(folder, result, warn)
-            say(f"Report:  {folder.report}")
-        except NoReport as reason:
-            warn(f"No report.html: {reason}. The results and the verdict stand.")
-        except KeyboardInterrupt:
-            warn("No report.html: interrupted. The results and the verdict stand.")
-    raise typer.Exit(result.exit_code)
+
+
+def _require_known(topics: list[str], pytest_args: list[str]) -> None:
+    from harness.plugin.choosing import slug
+    from harness.testbed.problems import suggest
+
+    folders = [shipped.SUITES, *(Path(each) for each in pytest_args if not each.startswith("-"))]
+    files = [file for each in folders * bool(topics) for file in (each.rglob("test_*.py") if each.is_dir() else [each])]
+    known = sorted({slug(name) for file in files for name in (file.stem, file.parent.name)})
+    for topic in topics:
+        if slug(topic) not in known:
+            raise InputError(f"--topic {topic}: no suite has this name; {suggest(topic, known)}")
+
+
+def _show_result(result: "Run") -> None:
+    from harness.results.comparison import as_text
+    from harness.results.summary import summary, troubles
+
+    comparison = as_text(result.baseline) if result.baseline else ""
+    say("\n" + "\n\n".join(filter(None, (troubles(result), comparison, summary(result)))))
+
+
+def _show_plan(arguments: list[str], rigs: dict[str, int], jobs: int) -> None:
+    """A rehearsal on the simulator meets the same skips as the bench will, and its clock gives the time."""
+    from harness.results.folder import RunFolder
+    from harness.results.summary import plan
+
+    with tempfile.TemporaryDirectory() as name:
+        _call_pytest([*arguments, "--simulate", "--hil-plan", f"--hil-out={name}"], allure=False)
+        say(plan(RunFolder(Path(name)).read(), rigs, jobs))

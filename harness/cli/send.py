@@ -31,7 +31,7 @@ def send(
 
     loaded = load_testbed(file)
     endpoint = find_port(loaded, device, (Mode.HOST_LINK, Mode.MODBUS_SLAVE))
-    with opened_rack(loaded, simulate=simulate) as rack:
+    with opened_rack(loaded, [endpoint.device_name], simulate=simulate) as rack:
         driver = rack.ready(endpoint)
         with rack.bench.undo.not_keeping():
             try:

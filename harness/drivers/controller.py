@@ -39,6 +39,9 @@ class Controller(ModbusSlave):
             raise ValueError(f"{value} does not fit a register")
         return WriteOne(Table.HOLDING, self._find(parameter).address, value & 0xFFFF)
 
+    def identify(self) -> dict[str, str]:
+        return {"firmware": str(self.get(self.table.version) & 0xFFFF)} if self.table.version else {}
+
     def command(self, command: int) -> None:
         self.call(self.commanding(command), f"command {command}")
 

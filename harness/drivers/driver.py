@@ -45,6 +45,10 @@ class Driver(Witness, ABC):
     def uncertainty(self) -> float:
         return self.line.uncertainty
 
+    def identify(self) -> dict[str, str]:
+        """What the device says about itself through this port."""
+        return {}
+
     def prepare(self) -> None:
         """Does what must be done through other ports before a check can use this one."""
         return
@@ -78,6 +82,19 @@ class Driver(Witness, ABC):
             yield
         finally:
             self.restoring = previous
+
+    def break_off(self, start: bytes) -> None:
+        """Sends the start of a request. The caller has saved whatever the whole of it would write."""
+        self._say(
+            Exchange(self.endpoint.port.bus, self.endpoint.id, "the start of a request", start, awaits_reply=False)
+        )
+
+    def _say(self, exchange: Exchange) -> None:
+        self.last = exchange
+        try:
+            self.line.say(self.last)
+        except UnexpectedBytes as unexpected:
+            raise self._blame(unexpected.exchange) from None
 
     def finish(self) -> None:
         """Serves the waits that the line still owes, and fails on bytes that come during them."""

@@ -156,6 +156,9 @@ class Plc(Driver):
         exchange.answered = "it answers" if exchange.reply else ""
         return Probe(exchange, bool(_REPLY_LIKE.search((exchange.reply + exchange.extra)[:32])))
 
+    def identify(self) -> dict[str, str]:
+        return {"model code": self.call("?K")}
+
     def put_back(self, record: Record) -> None:
         with self.tolerant():
             self.keeper.put_back(record)

@@ -19,6 +19,7 @@ from harness.protocols.modbus import (
     Outcome,
     Read,
     ReadEventCounter,
+    ReadSlaveId,
     Request,
     Span,
     Table,
@@ -86,6 +87,14 @@ class ModbusSlave(Driver):
             self.keeper.require_writable(span)
             if self.bench.undo.keeping:
                 self.keeper.save(span)
+
+    def break_off(self, start: bytes) -> None:
+        super().break_off(start)
+        self._pace(start[1:], sound=False)
+
+    def identify(self) -> dict[str, str]:
+        codes = self.call(ReadSlaveId())[:1] if self.profile.slave_id else ()
+        return {"model code": str(codes[0])} if codes else {}
 
     def put_back(self, record: Record) -> None:
         self.keeper.put_back(record)

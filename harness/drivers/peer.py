@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 
-from harness.bench.line import UnexpectedBytes
 from harness.bench.undo import Record
 from harness.drivers.driver import Driver, Probe
 from harness.drivers.panel import Panel
@@ -50,11 +49,7 @@ class Peer(Steered):
         self.line.start_afresh()
 
     def say(self, data: bytes, what: str) -> None:
-        self.last = exchange = self._exchange(what, data, awaits_reply=False)
-        try:
-            self.line.say(exchange)
-        except UnexpectedBytes as unexpected:
-            raise self._blame(unexpected.exchange) from None
+        self._say(self._exchange(what, data, awaits_reply=False))
 
     def hear(self, what: str, seconds: float, length: int = _ANYTHING) -> bytes:
         self.last = exchange = self._exchange(what, b"", awaits_reply=True)

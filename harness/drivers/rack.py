@@ -1,53 +1,71 @@
 """Hands out drivers whose devices are powered and answering, and remembers what is out of reach."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 
 from harness.bench.bench import Bench
-from harness.bench.power.channel import PowerChannel
 from harness.bench.undo import Saved, Unrestored
 from harness.catalog.hardware import Interface, Mode
 from harness.catalog.memory import Hazard
+from harness.drivers import recovery
 from harness.drivers.choice import driver_class
-from harness.drivers.driver import Driver, Probe
+from harness.drivers.cycling import Cycling
+from harness.drivers.driver import Driver
 from harness.drivers.host_link import Plc
 from harness.drivers.panel import Panel
 from harness.drivers.silence import explain_silence
 from harness.errors import BenchError, CannotRun, DeviceFault
 from harness.testbed.endpoints import Endpoint
 
-_PROBES = 3
-_POLL_SECONDS = 0.1
-
 
 class NotRun(CannotRun):
     """The bench error behind this has been reported once already."""
 
+    def __init__(self, cause: Exception) -> None:
+        super().__init__(f"not run: {str(cause).splitlines()[0]}")
+
 
 class Rack:
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: Bench, firmware: Mapping[str, str] | None = None) -> None:
+        """`firmware` is what each device must report, if it reports any."""
         self.bench = bench
         self.layout = bench.layout
+        self.power = Cycling(self)
+        self.recovered: list[str] = []  # the old values that an interrupted run had left
+        self._firmware = firmware or {}
         self._drivers: dict[str, Driver] = {}
         self._in_use: dict[str, Driver] = {}
+        self._entered: set[int] = set()
         self._prepared: set[str] = set()
         self._has_answered: set[str] = set()
         self._lost: dict[str, BenchError] = {}
+        self._lost_rigs: dict[int, BenchError] = {}
         self._reported: set[BenchError] = set()
 
     def ready(self, endpoint: Endpoint) -> Driver:
         """The driver for a check of `endpoint`. Each bench error is raised once; after that, NotRun is."""
+        rig = self.layout.rigs[endpoint.device_name]
         try:
-            return self.reach(endpoint)
+            if rig not in self._entered:
+                self._enter(rig)
+            if error := self._lost_rigs.get(rig) or self.bench.power_trouble(rig):
+                raise error.with_traceback(None)
+            driver = self.reach(endpoint)
+            self._guarded(f"firmware of {endpoint.device_name}", lambda: self._compare_firmware(endpoint))
         except BenchError as error:
             if error in self._reported:
-                raise NotRun(f"not run: {str(error).splitlines()[0]}") from None
+                raise NotRun(error) from None
             self._reported.add(error)
             raise
         except DeviceFault as fault:  # it could not be prepared, and would fail each of its checks alike
             self._lost[endpoint.id] = lost = BenchError(str(fault))
             self._reported.add(lost)
             raise
+        return driver
+
+    def reported(self, error: BenchError) -> None:
+        self._reported.add(error)
 
     def reach(self, endpoint: Endpoint) -> Driver:
         driver = self.driver(endpoint)
@@ -58,13 +76,24 @@ class Rack:
         self._in_use[endpoint.id] = driver
         return driver
 
+    def driver(self, endpoint: Endpoint) -> Driver:
+        """As it is: its device may be off, silent or without a station number."""
+        if endpoint.id not in self._drivers:
+            self._drivers[endpoint.id] = driver_class(endpoint, self.layout)(endpoint, self)
+        return self._drivers[endpoint.id]
+
+    def lose_touch(self, endpoint: Endpoint) -> None:
+        if endpoint.id in self._drivers:
+            self._drivers[endpoint.id].in_touch = False
+
     def neighbour(self, endpoint: Endpoint) -> Driver:
-        """The driver of a port that a check of another one needs. If it is out of reach, that check is not run."""
+        """The driver of a port that a check of another one needs."""
         try:
-            return self.ready(endpoint)
+            return self.reach(endpoint)
         except BenchError as error:
-            self._reported.discard(error)  # its own checks report it
-            raise NotRun(f"not run: {str(error).splitlines()[0]}") from None
+            if error in self._reported:
+                raise NotRun(error) from None
+            raise
 
     def console(self, endpoint: Endpoint) -> Plc:
         """The host link port of the same PLC."""
@@ -80,6 +109,17 @@ class Rack:
         endpoint.permissions.require([Hazard.SETTINGS])
         return Panel(endpoint, self)
 
+    def power_cycle(self, driver: Driver) -> int:
+        return self.power.cycle(driver)
+
+    def recover(self, rig: int) -> list[Unrestored]:
+        """Puts back what an interrupted run left changed in a rig."""
+        self._entered.add(rig)
+        devices = self.layout.devices_of(rig)
+        self.bench.equipment.occupy(devices)
+        self.recovered += recovery.adopt(self.bench, devices)
+        return self.bench.undo.unwind(self._put_back, lambda saved: saved.owner.device_name in devices)
+
     def end_check(self) -> tuple[DeviceFault | BenchError | None, list[Unrestored]]:
         """Lets the lines settle and puts everything back. Returns what went wrong with each."""
         trouble: DeviceFault | BenchError | None = None
@@ -89,74 +129,50 @@ class Rack:
             except (DeviceFault, BenchError) as error:
                 trouble, driver.in_touch = trouble or error, False
         self.bench.logbook.begin_section("putting back")
-        unrestored = self.bench.undo.unwind(self._put_back)
+        unrestored = self.bench.undo.unwind(self._put_back, lambda saved: not saved.lasting)
         self._in_use.clear()
         return trouble, unrestored
 
     def close(self) -> list[str]:
         """Leaves the bench as it was found. Returns what could not be put back."""
-        unrestored = [str(each) for each in self.end_check()[1] + self.bench.undo.unwind(self._put_back, lasting=True)]
+        self.end_check()
+        if self.bench.undo.entries:
+            self._lost.clear()  # one last try: a cable may be back in
+        unrestored = [str(each) for each in self.bench.undo.unwind(self._put_back, bool)]
         for driver in self._drivers.values():
             driver.leave()
-        unrestored += self.bench.put_power_back()
-        self.bench.close()
-        return unrestored
+        return unrestored + self.bench.put_power_back() + self.bench.close()
 
-    def switchable(self, endpoint: Endpoint) -> PowerChannel:
-        """The channel of a device, if every device on it allows switching."""
-        power = endpoint.device.power
-        if power is None:
-            raise CannotRun(f"needs a power entry on {endpoint.device_name}")
-        for name in self.layout.on_channel(power.supply, power.channel):
-            self.layout.of_device(name)[0].permissions.require([Hazard.POWER])
-        self._guarded(f"supply {power.supply}", lambda: self.bench.channel(power))
-        return self.bench.channel(power)
+    def _enter(self, rig: int) -> None:
+        try:
+            # Checks would save and restore the wrong values on top of these.
+            for failure in self.recover(rig):
+                raise BenchError(
+                    f"what an interrupted run changed could not be put back: {failure.error}\n{failure}\n"
+                    "Mend the cause and run hil restore, or give the values up with hil restore --discard"
+                )
+        except BenchError as error:
+            self._lost_rigs[rig] = error
 
-    def power_cycle(self, driver: Driver) -> int:
-        """Cycles a device and those on its channel. Returns how many requests it took to see it back."""
-        channel = self.switchable(driver.endpoint)
-        driver.finish()
-        spokesman = driver.spokesman
-        with self._switched_off(channel):
-            self._require_unpowered(channel, spokesman)
-        return self._await_return(driver, spokesman, channel)
-
-    @contextmanager
-    def unpowered(self, driver: Driver) -> Iterator[None]:
-        """Keeps a device and those on its channel off, and then waits for it to return."""
-        channel, spokesman = self.switchable(driver.endpoint), driver.spokesman
-        with self._switched_off(channel):
-            yield
-        self._await_return(driver, spokesman, channel)
-
-    def _await_return(self, driver: Driver, spokesman: Driver, channel: PowerChannel) -> int:
-        probes = self._poll(spokesman)
-        if not probes or not probes[-1].recognised:
-            boot_ms = driver.endpoint.device.power.boot_ms if driver.endpoint.device.power else 0
-            raise spokesman.fault(f"did not answer within boot_ms ({boot_ms} ms) of power-on", "a reply")
-        driver.measure("boot-time", self.bench.clock.now() - (channel.switched_on_at or 0))
-        if spokesman is not driver:
-            self.reach(driver.endpoint)
-        return len(probes)
-
-    def power_cycle_unannounced(self, driver: Driver) -> None:
-        """Cycles a device and waits out its boot time, so that the caller's request is the first that it hears."""
-        channel = self.switchable(driver.endpoint)
-        driver.finish()
-        self._cycle(channel)
-        self.bench.clock.sleep(driver.endpoint.device.power.boot_ms / 1000 if driver.endpoint.device.power else 0)
-        driver.line.start_afresh()
-
-    def driver(self, endpoint: Endpoint) -> Driver:
-        """As it is: its device may be off, silent or without a station number."""
-        if endpoint.id not in self._drivers:
-            self._drivers[endpoint.id] = driver_class(endpoint, self.layout)(endpoint, self)
-        return self._drivers[endpoint.id]
+    def _compare_firmware(self, endpoint: Endpoint) -> None:
+        name = endpoint.device_name
+        read, given = self.bench.readings.get(name, {}).get("firmware"), self._firmware.get(name)
+        if read and given and re.sub(r"\D", "", given).lstrip("0") != read.lstrip("0"):
+            raise BenchError(
+                f"{endpoint} reports firmware {read}, and was said to have {given}; correct one of the two"
+            )
 
     def _put_back(self, saved: Saved) -> None:
         # A port's controls go back through the console, whatever state they have left that port in.
-        keeper = Panel(saved.owner, self) if saved.record.get("kind") == "controls" else self.reach(saved.owner)
-        keeper.put_back(saved.record)
+        by_console = saved.record.get("kind") == "controls"
+        keeper = self.console(saved.owner) if by_console else self.reach(saved.owner)
+        now = self.bench.readings.get(saved.owner.device_name, {})
+        for key, then in saved.record.get("readings", {}).items():
+            if now.get(key, then) != then:
+                raise BenchError(
+                    f"{saved.owner} is another device than the journal's: its {key} is {now[key]}, not {then}"
+                )
+        (Panel(saved.owner, self) if by_console else keeper).put_back(saved.record)
 
     def _guarded(self, part: str, action: Callable[[], object]) -> None:
         """A part of the bench that has failed once is not tried again."""
@@ -174,70 +190,28 @@ class Rack:
             self._guarded(f"bus {endpoint.port.bus}", lambda: driver.line)
         channel = None
         with suppress(CannotRun):
-            channel = self.switchable(endpoint)
+            channel = self.power.switchable(endpoint)
         if channel and channel.name not in self._prepared:
-            self._guarded(channel.name, channel.prepare)
             self._prepared.add(channel.name)
-        probes = self._poll(driver)
+            self._guarded(channel.name, channel.prepare)
+        probes, stopped = self.power.poll(driver), endpoint.id in self._has_answered
         # A device that has hung gets one cycle. So does one whose supply cannot tell whether it is on.
-        if not probes[-1].recognised and channel and (endpoint.id in self._has_answered or channel.is_on() is None):
-            self._cycle(channel)
-            probes = self._poll(driver)
+        if not probes[-1].recognised and channel and (stopped or self.recovered or channel.is_on() is None):
+            with self.power.switched_off(channel):
+                pass
+            driver.prepare()
+            probes = self.power.poll(driver)
         last = probes[-1]
         if not last.recognised or (last.echoed and not endpoint.bus.echo):
             driver.in_touch = False
-            stopped = endpoint.id in self._has_answered
-            raise BenchError(explain_silence(endpoint, last, stopped, self._power_is_off(endpoint)))
-        self._has_answered.add(endpoint.id)
-
-    def _cycle(self, channel: PowerChannel) -> None:
-        with self._switched_off(channel):
-            pass
-
-    @contextmanager
-    def _switched_off(self, channel: PowerChannel) -> Iterator[None]:
-        buses = {endpoint.port.bus for name in channel.devices for endpoint in self.layout.of_device(name)}
-        try:
-            channel.off()
-            yield
-        finally:
-            for endpoint in (each for bus in buses for each in self.layout.on_bus(bus)):
-                if endpoint.bus.interface is Interface.ETHERNET:
-                    self.bench.drop_line(endpoint.port.bus)
-                else:
-                    self.bench.forget_selection(endpoint.port.bus)
-                if endpoint.id in self._drivers:
-                    self._drivers[endpoint.id].in_touch = False
-            channel.on()
-
-    def _require_unpowered(self, channel: PowerChannel, driver: Driver) -> None:
-        for _ in range(_PROBES):
-            self.bench.clock.sleep(channel.off_seconds / _PROBES)
-            try:
-                if not driver.probe().recognised:
-                    return
-            except BenchError:
-                return
-        raise BenchError(f"{driver.endpoint} still answers with {channel.name} off; correct its power entry")
-
-    def _poll(self, driver: Driver) -> list[Probe]:
-        """Probes a few times, and on for as long as the device may still be booting."""
-        clock, power = self.bench.clock, driver.endpoint.device.power
-        switched_on_at = self.bench.switched_on_at(power) if power else None
-        booted = switched_on_at + power.boot_ms / 1000 if power and switched_on_at is not None else 0.0
-        probes: list[Probe] = []
-        while True:
-            overdue = clock.now() > booted
-            try:
-                probes.append(driver.probe())
-            except BenchError:
-                # An Ethernet device refuses connections while it boots.
-                if overdue or driver.endpoint.bus.interface is not Interface.ETHERNET:
-                    raise
-                self.bench.drop_line(driver.endpoint.port.bus)
-            if probes and (probes[-1].recognised or (overdue and len(probes) >= _PROBES)):
-                return probes
-            clock.sleep(_POLL_SECONDS)
+            error = BenchError(explain_silence(endpoint, last, stopped, self._power_is_off(endpoint)))
+            if stopped:  # it may be jamming its bus or loading its supply
+                self._lost_rigs.setdefault(self.layout.rigs[endpoint.device_name], error)
+            raise error
+        if not stopped:
+            self._has_answered.add(endpoint.id)
+            with driver.tolerant(), suppress(DeviceFault):  # a check of its own judges these
+                self.bench.readings.setdefault(endpoint.device_name, {}).update(driver.identify())
 
     def _power_is_off(self, endpoint: Endpoint) -> bool:
         with suppress(BenchError):

@@ -57,6 +57,7 @@ class Witness:
         deadline, pause, last_no = first + seconds, _FIRST_POLL, -math.inf
         while True:
             began = self.clock.now()
+            self.bench.logbook.floor.add(first, began)  # the device was not ready before
             if condition():
                 return Between(last_no, self.clock.now())
             if began > deadline:
@@ -64,6 +65,12 @@ class Witness:
             last_no = began
             self.clock.sleep(pause)
             pause = min(max(_FIRST_POLL, (began - first) / 12), _SLOWEST_POLL)
+
+    def wait(self, seconds: float) -> None:
+        """For a wait that a source demands, or that is itself what a check tests."""
+        began = self.clock.now()
+        self.clock.sleep(seconds)
+        self.bench.logbook.floor.add(began, began + seconds)
 
     def eventually(self, condition: Callable[[], object], seconds: float) -> bool:
         return self.moment_of(condition, seconds) is not None

@@ -1,65 +1,129 @@
 """Sets the plugin's parts up for one testbed."""
 
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 import pytest
 
+from harness.bench.power.prompt import ask_at_the_keyboard
+from harness.bench.undo import ending_like_ctrl_c
+from harness.checks.scratch import RUN_SEED
 from harness.drivers.rack import Rack
-from harness.errors import InputError
+from harness.errors import BenchError, ExitCode, InputError
 from harness.plugin import fixtures
 from harness.plugin.allure_results import AllureResults
-from harness.plugin.opening import open_bench
+from harness.plugin.choosing import Choice
+from harness.plugin.opening import open_bench, open_rehearsal, stranger_warnings
 from harness.plugin.progress import Progress
 from harness.plugin.recording import Recording
 from harness.plugin.running import Running
 from harness.plugin.selection import Selection
+from harness.plugin.workers import Workers
+from harness.results import origin
+from harness.results.comparison import require_comparable
 from harness.results.folder import RunFolder
 from harness.results.run import Run
+from harness.results.text import visible
+from harness.results.waivers import Waivers
+from harness.sim.served_testbed import MARK
 from harness.testbed.loading import LoadedTestbed, load
+from harness.testbed.problems import suggest
+from harness.testbed.scenario import find_scenarios
 
 
 def activate(config: pytest.Config) -> None:
+    cleanups = ExitStack()
+    config.add_cleanup(cleanups.close)
+    cleanups.enter_context(ending_like_ctrl_c())
     try:
-        _activate(config, load(config.invocation_params.dir / config.option.hil_testbed))
+        _activate(config, load(config.invocation_params.dir / config.option.hil_testbed), cleanups)
     except InputError as error:
-        raise pytest.UsageError(str(error)) from None
+        raise pytest.UsageError(visible(str(error))) from None
+    except BenchError as error:
+        pytest.exit(visible(str(error)), ExitCode.NO_VERDICT)
 
 
-def _activate(config: pytest.Config, loaded: LoadedTestbed) -> None:
-    option, plugins = config.option, config.pluginmanager
-    folder = RunFolder(Path(config.invocation_params.dir, option.hil_out)) if option.hil_out else None
-    if option.collectonly:
-        folder = None
-    bench = open_bench(
-        loaded, simulate=option.hil_simulate, traffic=folder.traffic if folder else None, ask=partial(_ask, config)
+def _activate(config: pytest.Config, loaded: LoadedTestbed, cleanups: ExitStack) -> None:
+    option, plugins, is_worker = config.option, config.pluginmanager, hasattr(config, "workerinput")
+    here: Callable[[str], Path] = config.invocation_params.dir.joinpath
+    folder = RunFolder(here(option.hil_out)) if option.hil_out and not option.collectonly else None
+    for name in option.hil_device:
+        if name not in loaded.testbed.devices:
+            raise InputError(
+                f"--device {name}: {loaded.path} has no such device; {suggest(name, loaded.testbed.devices)}"
+            )
+    firmware = origin.stated_firmware(loaded.layout, option.hil_firmware)
+    waivers = Waivers.load(here(option.hil_waivers)) if option.hil_waivers else Waivers()
+    scenarios = find_scenarios(loaded, [here(each) for each in option.hil_scenarios])
+    if option.hil_plan:
+        rack = Rack(open_rehearsal(loaded))
+    else:
+        traffic, ask = folder.traffic if folder else None, partial(_ask, config)
+        bench = open_bench(loaded, simulate=option.hil_simulate, traffic=traffic, ask=ask, side_by_side=is_worker)
+        rack = Rack(bench, {name: each.version for name, each in firmware.items()})
+    cleanups.callback(rack.bench.equipment.close)
+    config.stash[fixtures.RACK] = rack
+    RUN_SEED.set(option.hil_seed)
+    running = Running(rack, firmware, waivers, option.hil_reruns)
+    choice = Choice(
+        option.hil_profile, option.hil_device, option.hil_topic, option.hil_seed if option.hil_shuffle else None
     )
-    config.stash[fixtures.RACK] = rack = Rack(bench)
-    running = Running(rack)
     config.addinivalue_line("markers", "hil_case: the port and the case of a check; set by serial-hil")
     plugins.register(fixtures)
-    plugins.register(Selection(loaded.layout))
+    plugins.register(Selection(loaded.layout, choice, scenarios))
     plugins.register(running, "hil-running")
-    if folder:
+    if folder and hasattr(option, "allure_report_dir"):
         option.allure_report_dir, option.clean_alluredir = str(folder.allure_results), False
     if getattr(option, "allure_report_dir", None):
         plugins.register(AllureResults(running, simulated=option.hil_simulate))
     # Any other way of sharing out the checks would put two workers on one bus.
-    if hasattr(config, "workerinput"):
+    if is_worker:
         option.loadgroup = True
         return
+    devices = loaded.layout.with_their_rigs(option.hil_device or loaded.testbed.devices)
     if getattr(option, "dist", "no") != "no":
-        option.dist = "loadgroup"
-    devices = {
-        name: device.model + (f", firmware {device.firmware}" if device.firmware else "")
-        for name, device in loaded.testbed.devices.items()
-    }
-    run = Run(testbed=loaded.testbed.name, simulated=option.hil_simulate, devices=devices)
+        option.dist, running.inherits = "loadgroup", devices
+        plugins.register(Workers())
+    _lead(config, loaded, running, folder, devices)
+
+
+def _lead(
+    config: pytest.Config, loaded: LoadedTestbed, running: Running, folder: RunFolder | None, devices: list[str]
+) -> None:
+    """What only one process of a run does."""
+    option, bench = config.option, running.rack.bench
+    baseline = RunFolder(config.invocation_params.dir / option.hil_baseline).read() if option.hil_baseline else None
+    if baseline:
+        require_comparable(baseline, new_is_simulated=option.hil_simulate)
+    if not option.collectonly:
+        bench.equipment.reserve(devices, option.hil_wait, _warn)
+        for warning in stranger_warnings(bench):
+            _warn(warning)
+    run = Run(
+        testbed=loaded.testbed.name,
+        simulated=option.hil_simulate,
+        served=loaded.text.startswith(MARK),
+        complete=False,
+        profile=option.hil_profile,
+        seed=option.hil_seed,
+        shuffled=option.hil_shuffle,
+        executor=origin.executor(),
+        devices={name: device.model for name, device in loaded.testbed.devices.items()},
+        firmware=dict(running.stated_firmware),
+        buses=origin.bus_views(loaded.layout),
+    )
     if folder:
-        folder.begin(run)
-    plugins.register(Recording(run, folder, running, loaded.warnings))
+        folder.begin(run, loaded.text)
+    config.pluginmanager.register(Recording(run, folder, running, loaded.warnings, baseline))
     if option.hil_progress and option.verbose < 0:
-        plugins.register(Progress(config))
+        config.pluginmanager.register(Progress(config))
+
+
+def _warn(text: str) -> None:
+    print(visible(text), file=sys.stderr, flush=True)
 
 
 def _ask(config: pytest.Config, question: str) -> None:
@@ -69,7 +133,7 @@ def _ask(config: pytest.Config, question: str) -> None:
     if capture:
         capture.suspend_global_capture(in_=True)
     try:
-        input(question)
+        ask_at_the_keyboard(question)
     finally:
         if capture:
             capture.resume_global_capture()

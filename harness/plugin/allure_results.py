@@ -34,10 +34,12 @@ class AllureResults:
         logbook = self._running.logbook
         result.name, result.fullName = visible(check.title), check.id
         result.historyId = result.testCaseId = hashlib.sha256(check.id.encode()).hexdigest()[:32]
-        result.status = str(check.outcome)
-        if check.outcome is not Outcome.PASSED:
+        result.status = str(Outcome.SKIPPED if check.outcome is Outcome.WAIVED else check.outcome)
+        if check.outcome is not Outcome.PASSED or check.flaky:
             trace = getattr(result.statusDetails, "trace", None) if check.outcome is not Outcome.SKIPPED else None
-            result.statusDetails = StatusDetails(message=visible(check.message), trace=trace and visible(trace))
+            result.statusDetails = StatusDetails(
+                message=visible(check.message), trace=trace and visible(trace), flaky=check.flaky or None
+            )
         result.description = None  # the title has its first line, and Allure would read the rest as Markdown
         place = (check.device or "other tests", check.port or "-", check.topic)
         result.titlePath = list(place)
@@ -45,6 +47,9 @@ class AllureResults:
         result.labels = [label for label in result.labels if label.name not in labels]
         result.labels += [Label(name, value) for name, value in labels.items()]
         result.labels += [Label("tag", "SIMULATED")] * self._simulated
+        result.labels += [Label("tag", "waived")] * (check.outcome is Outcome.WAIVED) + [
+            Label("tag", "flaky")
+        ] * check.flaky
         result.parameters = [Parameter("source", check.source)] if check.source else []
         notes = [f"check {check.id}", *(f"observed {name}: {value}" for name, value in logbook.observations.items())]
         notes += [f"measured {each}" for each in logbook.measurements]

@@ -24,6 +24,21 @@ def _add_options(parser: pytest.Parser) -> None:
     group.addoption("--simulate", dest="hil_simulate", action="store_true", help="Play that bench on the simulator.")
     group.addoption("--hil-out", metavar="DIR", help="Write run.json, junit.xml, Allure results and traffic there.")
     group.addoption("--hil-progress", action="store_true", help="Show a line per topic instead of a dot per check.")
+    group.addoption("--hil-profile", choices=("smoke", "nightly", "acceptance"), help="By default every check runs.")
+    for name, metavar, text in (
+        ("device", "NAME", "Only this device."),
+        ("topic", "NAME", "Only this topic."),
+        ("firmware", "DEVICE=VERSION", "What a device runs."),
+        ("scenarios", "PATH", "Scenarios beyond those beside the testbed."),
+    ):
+        group.addoption(f"--hil-{name}", action="append", default=[], metavar=metavar, help=text)
+    group.addoption("--hil-waivers", metavar="FILE", help="Accept these known deviations.")
+    group.addoption("--hil-baseline", metavar="DIR", help="Compare with this earlier run.")
+    group.addoption("--hil-reruns", type=int, default=0, metavar="N", help="Try a failed check again.")
+    group.addoption("--hil-seed", type=int, default=0, metavar="N", help="For the values that checks write.")
+    group.addoption("--hil-shuffle", action="store_true", help="Run the checks in an order drawn from the seed.")
+    group.addoption("--hil-wait", type=float, default=0, metavar="SECONDS", help="Wait this long for a busy bench.")
+    group.addoption("--hil-plan", action="store_true", help=argparse.SUPPRESS)
 
 
 @pytest.hookimpl(tryfirst=True)

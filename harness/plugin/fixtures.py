@@ -23,6 +23,7 @@ PORTS: dict[str, Callable[[Endpoint], object]] = {
     "text_port": lambda port: port.port.mode is Mode.TEXT,
     "free_port": lambda port: port.port.mode is Mode.NON_PROCEDURE,
     "peer": lambda port: port.port.mode in (Mode.TEXT, Mode.NON_PROCEDURE),
+    "device": lambda port: port.speaks_for_its_device,
     "link": lambda port: port.port.mode is Mode.PLC_LINK,
 }
 
@@ -55,4 +56,5 @@ czk_master = _port_fixture("czk_master", "A CZK's Modbus master port, worked thr
 text_port = _port_fixture("text_port", "A KV Nano's port in text mode, with the harness at its other end.")
 free_port = _port_fixture("free_port", "A KV Nano's port in non-procedure mode, with the harness at its other end.")
 peer = _port_fixture("peer", "A port in text or non-procedure mode.")
+device = _port_fixture("device", "Each device once, through its first host link or Modbus slave port.")
 link = _port_fixture("link", "One station of a serial PLC link.")

@@ -5,7 +5,7 @@ import io
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -45,25 +45,25 @@ def mutants_of(testbeds: Sequence[LoadedTestbed], names: Sequence[str]) -> list[
     return list(found.values())
 
 
-def hunt(mutants: Sequence[Mutant], pytest_args: Sequence[str]) -> list[Mutant]:
-    """Takes mutants of one testbed."""
-    plugin, output = _Hunt(mutants), io.StringIO()
+def hunt(mutants: Sequence[Mutant], pytest_args: Sequence[str], judged: Callable[[Mutant], object]) -> None:
+    """Takes mutants of one testbed, and hands each to `judged` with its result."""
+    plugin, output = _Hunt(mutants, judged), io.StringIO()
     arguments = [*own_setup(allure=False), f"--testbed={mutants[0].testbed}", "--simulate", "--tb=no", *pytest_args]
     with contextlib.redirect_stdout(output), contextlib.redirect_stderr(output):
         status = pytest.main(arguments, plugins=[plugin])
     if status == pytest.ExitCode.INTERRUPTED:
         raise KeyboardInterrupt
-    if len(plugin.judged) < len(mutants):
+    if not plugin.finished:
         raise InputError(f"the checks did not run; correct the pytest arguments\n{output.getvalue()[-2000:]}")
-    return plugin.judged
 
 
 class _Hunt:
-    def __init__(self, mutants: Sequence[Mutant]) -> None:
+    def __init__(self, mutants: Sequence[Mutant], judged: Callable[[Mutant], object]) -> None:
         self._mutants = mutants
         self._loaded = load(mutants[0].testbed)
         self._passes_when_sound: dict[pytest.Item, bool] = {}
-        self.judged: list[Mutant] = []
+        self._judged = judged
+        self.finished = False
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
@@ -72,8 +72,9 @@ class _Hunt:
         self._config, self._words = session.config, {item: _words_of(item) for item in session.items}
         self._rarity = Counter(word for words in self._words.values() for word in words)
         for mutant in self._mutants:
-            self.judged.append(self._judge(mutant, session.items))
+            self._judged(self._judge(mutant, session.items))
         self._install(None)
+        self.finished = True
         return True
 
     def _judge(self, mutant: Mutant, items: list[pytest.Item]) -> Mutant:

@@ -4,13 +4,49 @@ from collections.abc import Callable
 from pathlib import Path
 
 from harness.bench.bench import Bench
-from harness.bench.equipment import RealEquipment
+from harness.bench.equipment import Equipment, RealEquipment
+from harness.bench.identity import sets_rate
+from harness.bench.power.prompt import ask_at_the_keyboard
+from harness.drivers import recovery
 from harness.sim.rack import SimulatedRack
 from harness.sim.virtual import VirtualEquipment
 from harness.testbed.loading import LoadedTestbed
 
 
 def open_bench(
-    loaded: LoadedTestbed, *, simulate: bool, traffic: Path | None = None, ask: Callable[[str], object] = input
+    loaded: LoadedTestbed,
+    *,
+    simulate: bool,
+    traffic: Path | None = None,
+    ask: Callable[[str], object] = ask_at_the_keyboard,
+    side_by_side: bool = False,
 ) -> Bench:
-    return Bench(loaded.layout, VirtualEquipment(SimulatedRack(loaded)) if simulate else RealEquipment(ask), traffic)
+    equipment: Equipment
+    if simulate:
+        equipment = VirtualEquipment(SimulatedRack(loaded))
+    else:
+        equipment = RealEquipment(loaded.layout, ask, side_by_side=side_by_side)
+    return Bench(loaded.layout, equipment, traffic, str(loaded.path.resolve()))
+
+
+def open_rehearsal(loaded: LoadedTestbed) -> Bench:
+    """Sound simulated devices, behind ports that can do no more than the real ones."""
+    equipment = VirtualEquipment(SimulatedRack(loaded, sound=True))
+    for name, bus in loaded.testbed.buses.items():
+        equipment.wires[name].sets_rate = sets_rate(bus.port or "")
+    return Bench(loaded.layout, equipment)
+
+
+def stranger_warnings(bench: Bench) -> list[str]:
+    if not (entries := recovery.strangers(bench)):
+        return []
+    owners = (
+        ", ".join(str(entry.owner[key]) for key in ("model", "feeds", "hardware") if key in entry.owner)
+        for entry in entries
+    )
+    return [
+        "An interrupted run left old values for a device that this testbed does not have now "
+        f"({'; '.join(dict.fromkeys(owners))}), "
+        "so they are not applied. Restore them with that run's testbed, or give them up with hil restore --discard:",
+        *(f"  {entry.old_value}" for entry in entries),
+    ]

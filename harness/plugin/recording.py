@@ -1,19 +1,25 @@
 """Gathers the findings into one run. With workers, only their controller does this."""
 
 import time
+from collections import defaultdict
 from collections.abc import Generator
 from typing import Any
 
 import pytest
 
-from harness.plugin.running import Finding, Running
+from harness.plugin.running import Finding, Leavings, Running
+from harness.results.comparison import compare
 from harness.results.folder import RunFolder
 from harness.results.run import Check, Outcome, Run
-from harness.results.summary import summary
+from harness.results.summary import longest_lane, summary
 
 
 class Recording:
-    def __init__(self, run: Run, folder: RunFolder | None, running: Running, warnings: list[str]) -> None:
+    def __init__(
+        self, run: Run, folder: RunFolder | None, running: Running, warnings: list[str], baseline: Run | None
+    ) -> None:
+        self._baseline = baseline
+        self._leavings: list[Leavings] = []
         self._run = run
         self._folder = folder
         self._running = running
@@ -33,12 +39,13 @@ class Recording:
             self._run.checks.append(finding.check)
             self._run.observations += finding.observations
             self._run.measurements += finding.measurements
+            self._run.firmware |= finding.firmware
         elif report.when not in ("setup", "call", "teardown"):  # its worker crashed
             self._add_broken(report)
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:
-        self._run.unrestored += getattr(node, "workeroutput", {}).pop("hil_unrestored", [])
+        self._leavings.append(Leavings.model_validate(getattr(node, "workeroutput", {}).pop("hil", {})))
 
     @pytest.hookimpl(wrapper=True)
     def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> Generator[None]:
@@ -52,10 +59,12 @@ class Recording:
                 pytest.ExitCode.USAGE_ERROR,
             )
             run.checks += self._running.cut_short
-            run.unrestored += self._running.unrestored
+            self._gather(session)
             run.observations = list({each.id: each for each in run.observations}.values())
             run.seconds = round(time.perf_counter() - self._began, 3)
-            if run.unrestored and session.exitstatus == pytest.ExitCode.OK:
+            if self._baseline:
+                run.baseline = compare(self._baseline, run)
+            if (run.unrestored or run.kept_from_running) and session.exitstatus == pytest.ExitCode.OK:
                 session.exitstatus = pytest.ExitCode.TESTS_FAILED
             if self._folder:
                 self._folder.finish(run)
@@ -64,6 +73,22 @@ class Recording:
         if not (config.option.hil_progress or config.option.collectonly):
             terminalreporter.section("serial-hil")
             terminalreporter.write_line(summary(self._run))
+
+    def _gather(self, session: pytest.Session) -> None:
+        run, own, rack = self._run, self._running.leavings, self._running.rack
+        everybody = [*self._leavings, own]
+        # This process has tried again whatever the workers' journals still held.
+        run.unrestored = [
+            text for each in ([own] if rack.bench.equipment.journal else everybody) for text in each.unrestored
+        ]
+        run.recovered = [text for each in everybody for text in each.recovered]
+        run.left_out = max(0, max(each.known_checks for each in everybody) - session.testscollected)
+        run.waivers = self._running.waivers.uses(run.checks, run.firmware)
+        floors: dict[str, float] = defaultdict(float)
+        for check in run.checks:
+            floors[check.device] += check.floor_seconds
+        jobs = getattr(session.config.option, "numprocesses", None) or 1
+        run.floor_seconds = round(longest_lane(floors, rack.layout.rigs, jobs), 3)
 
     def _add_broken(self, report: pytest.TestReport | pytest.CollectReport) -> None:
         self._run.checks.append(Check(id=report.nodeid, outcome=Outcome.BROKEN, message=report.longreprtext))

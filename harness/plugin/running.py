@@ -1,24 +1,24 @@
 """Runs each check on the bench: decides whose fault a failure is, and puts everything back."""
 
 import gc
-import signal
-import threading
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 
 import pytest
+from _pytest.runner import runtestprotocol
 from pydantic import BaseModel
 
 from harness.bench.logbook import Logbook
 from harness.bench.undo import uninterrupted
 from harness.drivers.rack import Rack
 from harness.errors import BenchError, CannotRun, DeviceFault
-from harness.plugin.selection import CHECK
-from harness.results.run import Check, Measured, Observation, Outcome
+from harness.plugin.selection import CHECK, KNOWN
+from harness.results.run import Check, Firmware, Measured, Observation, Outcome
+from harness.results.waivers import Waivers
 
-_SEVERITY = (Outcome.PASSED, Outcome.SKIPPED, Outcome.BROKEN, Outcome.FAILED)
+_SEVERITY = (Outcome.PASSED, Outcome.SKIPPED, Outcome.WAIVED, Outcome.BROKEN, Outcome.FAILED)
 
 
 class Finding(BaseModel):
@@ -27,37 +27,63 @@ class Finding(BaseModel):
     check: Check
     observations: list[Observation]
     measurements: list[Measured]
+    firmware: dict[str, Firmware]
+
+
+class Leavings(BaseModel):
+    """What one process has to say when its last check is over."""
+
+    unrestored: list[str] = []
+    recovered: list[str] = []
+    known_checks: int = 0
 
 
 class Running:
-    def __init__(self, rack: Rack) -> None:
+    def __init__(self, rack: Rack, stated_firmware: Mapping[str, Firmware], waivers: Waivers, reruns: int) -> None:
         self.current: Check | None = None
         self.cut_short: list[Check] = []
-        self.unrestored: list[str] = []
+        self.leavings = Leavings()
+        self.inherits: Sequence[str] = ()  # devices on which workers may have left something to put back
         self.rack = rack
-        self._began = 0.0
+        self.stated_firmware = stated_firmware
+        self.waivers = waivers
+        self._reruns = reruns
+        self._first_try: Check | None = None
+        self._began = self._began_on_the_bench = 0.0
         self._interrupted = False
 
     @property
     def logbook(self) -> Logbook:
         return self.rack.bench.logbook
 
-    @pytest.hookimpl(wrapper=True)
-    def pytest_runtestloop(self) -> Generator[None, object, object]:
+    def pytest_collection_finish(self) -> None:
         gc.freeze()  # or each full collection walks over every collected check
-        if threading.current_thread() is not threading.main_thread():
-            return (yield)
-        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-        try:
-            return (yield)
-        finally:
-            signal.signal(signal.SIGTERM, previous)
+
+    @pytest.hookimpl(specname="pytest_runtest_protocol", tryfirst=True)
+    def pytest_runtest_with_reruns(self, item: pytest.Item, nextitem: pytest.Item | None) -> bool | None:
+        if not self._reruns:
+            return None
+        check = item.stash[CHECK]
+        item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
+        reports = runtestprotocol(item, log=False, nextitem=nextitem)
+        for number in range(2, self._reruns + 2):
+            if check.outcome not in (Outcome.FAILED, Outcome.BROKEN) or self._interrupted:
+                break
+            self._first_try = self._first_try or check.model_copy()
+            check.outcome, check.message = Outcome.PASSED, ""
+            self.logbook.begin_section(f"try {number}")
+            again = runtestprotocol(item, log=False, nextitem=nextitem)
+            reports = again if check.flaky else [*reports[:-1], again[-1]]
+        for report in reports:
+            item.ihook.pytest_runtest_logreport(report=report)
+        item.ihook.pytest_runtest_logfinish(nodeid=item.nodeid, location=item.location)
+        return True
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
         self.current = check = item.stash[CHECK]
         self.logbook.open(check.id)
-        self._began = time.perf_counter()
+        self._began, self._began_on_the_bench, self._first_try = time.perf_counter(), self.rack.bench.clock.now(), None
         try:
             result = yield
         except (KeyboardInterrupt, pytest.exit.Exception):
@@ -96,8 +122,14 @@ class Running:
             _note(check, *_judge(check, error, report))
             if isinstance(error, DeviceFault | BenchError):
                 report.longrepr = check.message  # the bytes say more than a traceback would
+            if isinstance(error, BenchError):
+                self.rack.reported(error)
+            if call.when != "teardown":
+                self.waivers.apply(check, self._firmware().get(check.device))
+            if check.outcome is Outcome.WAIVED:
+                report.outcome, report.wasxfail = "skipped", check.message.partition("\n")[0]
         if call.when == "teardown":
-            check.seconds = round(time.perf_counter() - self._began, 3)
+            self._conclude(check)
             vars(report)["hil"] = self._finding(check).model_dump(mode="json")
         return report
 
@@ -107,8 +139,39 @@ class Running:
             yield  # an interrupted check's fixtures end in here
         finally:
             with uninterrupted():
-                self.unrestored += self.rack.close()
-            getattr(session.config, "workeroutput", {})["hil_unrestored"] = self.unrestored
+                self.leavings.unrestored += self._inherit() + self.rack.close()
+            self.leavings.recovered = [] if self.inherits else self.rack.recovered
+            self.leavings.known_checks = session.config.stash.get(KNOWN, 0)
+            getattr(session.config, "workeroutput", {})["hil"] = self.leavings.model_dump()
+
+    def _inherit(self) -> list[str]:
+        """A worker that crashed or was stopped has left its journal."""
+        troubles = []
+        for rig in dict.fromkeys(self.rack.layout.rigs[name] for name in self.inherits):
+            try:
+                self.rack.recover(rig)
+            except BenchError as error:
+                troubles.append(f"not put back: {error}")
+        return troubles
+
+    def _conclude(self, check: Check) -> None:
+        if (first := self._first_try) and check.outcome is Outcome.PASSED:
+            check.flaky, check.message = (
+                True,
+                f"flaky: it passed only when it was run again, after this:\n{first.message}",
+            )
+        elif first and _SEVERITY.index(first.outcome) >= _SEVERITY.index(check.outcome):
+            check.outcome, check.message = first.outcome, first.message
+        check.seconds = round(time.perf_counter() - self._began, 3)
+        check.bench_seconds = round(self.rack.bench.clock.now() - self._began_on_the_bench, 4)
+        check.floor_seconds = round(check.floor_seconds + self.logbook.floor.take(), 4)
+
+    def _firmware(self) -> dict[str, Firmware]:
+        readings = self.rack.bench.readings.items()
+        read = {
+            name: Firmware(version=each["firmware"], source="read") for name, each in readings if "firmware" in each
+        }
+        return {**self.stated_firmware, **read}
 
     @contextmanager
     def _putting_back(self) -> Iterator[None]:
@@ -128,7 +191,6 @@ class Running:
         with uninterrupted() as signals:
             trouble, unrestored = self.rack.end_check()
         self._interrupted |= bool(signals)
-        self.unrestored += map(str, unrestored)
         return trouble or next((type(each.error)(f"{each.error}\n{each}") for each in unrestored), None)
 
     def _finding(self, check: Check) -> Finding:
@@ -137,6 +199,7 @@ class Running:
             check=check,
             observations=[Observation(id=name, value=value) for name, value in self.logbook.observations.items()],
             measurements=[Measured.model_validate(each) for each in measurements],
+            firmware={name: each for name, each in self._firmware().items() if name == check.device},
         )
 
 

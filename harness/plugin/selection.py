@@ -2,7 +2,7 @@
 
 import inspect
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -10,11 +10,14 @@ from typing import Any
 import pytest
 
 from harness.checks.declare import Declaration, declaration
+from harness.plugin.choosing import Choice, slug
 from harness.plugin.fixtures import PORTS
 from harness.results.run import Check
 from harness.testbed.endpoints import Endpoint, Layout
+from harness.testbed.scenario import Scenario
 
 CHECK = pytest.StashKey[Check]()
+KNOWN = pytest.StashKey[int]()  # how many checks there were to choose from
 
 
 @dataclass(frozen=True)
@@ -28,19 +31,23 @@ class _Case:
 
 
 class Selection:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, choice: Choice, scenarios: Sequence[Scenario]) -> None:
         self._layout = layout
+        self._choice = choice
+        self._scenarios = scenarios
 
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
         if "endpoint" in metafunc.fixturenames:
             declared = declaration(metafunc.function)
+            if "scenario" in metafunc.fixturenames:
+                declared.cases["scenario"] = lambda port: {it.name: it for it in self._scenarios if it.port is port}
             conditions = [PORTS[name] for name in metafunc.fixturenames if name in PORTS] + declared.conditions[::-1]
             ports = [port for port in self._layout.endpoints if all(condition(port) for condition in conditions)]
             found = [each for port in ports for each in self._cases(port, declared, metafunc.config)]
             metafunc.parametrize(["endpoint", *declared.cases], found)
 
     @pytest.hookimpl(tryfirst=True)
-    def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
+    def pytest_collection_modifyitems(self, config: pytest.Config, items: list[pytest.Item]) -> None:
         # For a test that fits no port, pytest makes one skipped item. It is no check.
         items[:] = [item for item in items if _case(item) or "endpoint" not in getattr(item, "fixturenames", ())]
         places = {endpoint: place for place, endpoint in enumerate(self._layout.endpoints)}
@@ -51,6 +58,8 @@ class Selection:
             seen[check.id] += 1
             check.id += f"-{seen[check.id]}" * (seen[check.id] > 1)
             item.extra_keyword_matches.add(check.id)
+        config.stash[KNOWN] = len(items)
+        items[:] = self._choice.of({item: item.stash[CHECK] for item in items})
 
     def _cases(self, port: Endpoint, declared: Declaration, config: pytest.Config) -> Iterator[Any]:
         marks = []
@@ -67,17 +76,13 @@ def _case(item: pytest.Item) -> _Case | None:
     return mark.args[0] if mark else None
 
 
-def _slug(name: str) -> str:
-    return name.removeprefix("test_").replace("_", "-")
-
-
 def _describe(item: pytest.Item) -> Check:
-    topic, case = _slug(item.path.stem), _case(item)
+    topic, case = slug(item.path.stem), _case(item)
     if not (case and isinstance(item, pytest.Function)):
-        return Check(id=f"{topic}/{_slug(item.name)}", topic=topic, title=item.name)
+        return Check(id=f"{topic}/{slug(item.name)}", topic=topic, title=item.name)
     # What is left of pytest's id comes from the test's own parametrize marks.
     own = item.callspec.id.replace(case.id.encode("unicode_escape").decode(), "", 1).strip("-")
-    labels, name = [*case.labels, *filter(None, [own])], _slug(item.originalname)
+    labels, name = [*case.labels, *filter(None, [own])], slug(item.originalname)
     sentence = (inspect.getdoc(item.function) or name.replace("-", " ").capitalize()).splitlines()[0].rstrip(".")
     return Check(
         id="/".join([case.endpoint.id, topic, *labels, name]),

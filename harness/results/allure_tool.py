@@ -20,8 +20,10 @@ class NoReport(Exception):
 
 def find_allure(say: Callable[[str], object]) -> list[str]:
     """The command that starts Allure."""
-    if on_path := shutil.which("allure"):
-        return [on_path]
+    return [on_path] if (on_path := shutil.which("allure")) else fetch_allure(say)
+
+
+def fetch_allure(say: Callable[[str], object]) -> list[str]:
     home = user_cache_path("serial-hil") / f"allure-{PINNED}"
     node = _node_program("node")
     home.parent.mkdir(parents=True, exist_ok=True)

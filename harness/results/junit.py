@@ -17,6 +17,10 @@ def junit_xml(run: Run) -> bytes:
         case = SubElement(suite, "testcase", classname=visible(group), name=visible(check.id), time=f"{check.seconds}")
         if tag := _TAGS.get(check.outcome):
             SubElement(case, tag, message=visible(check.message.partition("\n")[0])).text = visible(check.message)
+        elif check.flaky:
+            SubElement(case, "flakyFailure", message=visible(check.message.partition("\n")[0])).text = visible(
+                check.message
+            )
     # A CI server that reads nothing but this file must not show such a run as green.
     for trouble in run.unrestored + ["the run did not reach its end"] * (not run.complete):
         SubElement(SubElement(suite, "testcase", classname="bench", name="run"), "error", message=visible(trouble))

@@ -1,11 +1,12 @@
-"""The content of run.json."""
+"""The content of run.json. The docstrings under the fields go into its schema."""
 
 from collections import Counter
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import date, datetime
 from enum import StrEnum
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field, computed_field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, computed_field
 
 from harness import __version__
 from harness.errors import ExitCode
@@ -20,6 +21,11 @@ class Outcome(StrEnum):
     SKIPPED = "skipped"
     WAIVED = "waived"
 
+    @property
+    def ran(self) -> bool:
+        """Whether the check came to a judgement of the device."""
+        return self not in (Outcome.BROKEN, Outcome.SKIPPED)
+
 
 class Verdict(StrEnum):
     PASS = "pass"
@@ -27,24 +33,45 @@ class Verdict(StrEnum):
     NO_VERDICT = "no-verdict"
 
 
-class Check(BaseModel):
+class WaiverState(StrEnum):
+    APPLIED = "applied"
+    EXPIRED = "expired"
+    NOT_NEEDED = "no longer applies: its checks pass"
+    OTHER_FIRMWARE = "does not apply to this firmware"
+    NO_CHECK = "matches no check that ran"
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, allow_inf_nan=False)
+
+
+class Check(Part):
     id: str
+    """device/port/topic/case/name, the same on every run."""
     device: str = ""
     port: str = ""
     topic: str = ""
     title: str = ""
     outcome: Outcome = Outcome.PASSED
+    flaky: bool = False
+    """It passed only when it was run again. The message is that of its first failure."""
     message: str = ""
     source: str = ""
     seconds: float = 0.0
+    bench_seconds: float = 0.0
+    """On the bench's clock, which in a simulated run is virtual."""
+    floor_seconds: float = 0.0
+    """The part of bench_seconds that the wire, the device and the manuals demand."""
 
 
-class Observation(BaseModel):
+class Observation(Part):
+    """An answer that the manuals leave open."""
+
     id: str
     value: str
 
 
-class Measured(BaseModel):
+class Measured(Part):
     id: str
     value: float
     unit: str
@@ -52,17 +79,105 @@ class Measured(BaseModel):
     low: float | None = None
     high: float | None = None
 
+    def __str__(self) -> str:
+        return f"{self.value:g} +/- {self.uncertainty:g} {self.unit}"
 
-class Run(BaseModel):
+
+class Firmware(Part):
+    version: str
+    source: Literal["read", "declared", "given"]
+
+
+class Node(Part):
+    name: str
+    detail: str = ""
+    role: str = ""
+    terminator: bool = False
+
+
+class BusView(Part):
+    name: str
+    line: str
+    nodes: list[Node]
+    """In their order along the cable, if the testbed gives it."""
+
+
+class Executor(Part):
+    """The CI job that started the run."""
+
+    name: str
+    build: str
+    url: Annotated[str, AfterValidator(lambda url: url if url.startswith(("http://", "https://")) else "")]
+
+
+class WaiverUse(Part):
+    check: str
+    reason: str
+    firmware: str
+    expires: date
+    state: WaiverState
+    waived: int
+
+
+class Difference(Part):
+    id: str
+    old: str
+    new: str
+    detail: str = ""
+
+
+class Comparison(Part):
+    old: str
+    new: str
+    new_failures: list[Difference] = Field(default=[], title="New failures")
+    changed_observations: list[Difference] = Field(default=[], title="Changed observations")
+    no_longer_run: list[Difference] = Field(default=[], title="Checks that no longer ran")
+    newly_waived: list[Difference] = Field(default=[], title="New deviations under a waiver")
+    newly_flaky: list[Difference] = Field(default=[], title="Newly flaky")
+    fixes: list[Difference] = Field(default=[], title="Fixes")
+    timing_shifts: list[Difference] = Field(default=[], title="Timing shifts")
+
+    @property
+    def sections(self) -> list[tuple[str, list[Difference]]]:
+        titles = {name: each.title for name, each in Comparison.model_fields.items()}
+        return [(title, getattr(self, name)) for name, title in titles.items() if title and getattr(self, name)]
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def regressed(self) -> bool:
+        return bool(self.new_failures or self.changed_observations or self.no_longer_run)
+
+
+class Run(Part):
     format: int = FORMAT
     harness: str = __version__
     testbed: str
     simulated: bool
-    started: datetime = Field(default_factory=lambda: datetime.now().astimezone().replace(microsecond=0))
+    served: bool = False
+    """Its testbed was written by hil sim, so it reached the simulator through real ports."""
+    started: Annotated[datetime, AfterValidator(lambda it: it if it.tzinfo else it.astimezone())] = Field(
+        default_factory=lambda: datetime.now().astimezone()
+    )
     seconds: float = 0.0
-    complete: bool = False  # every selected check was reached
-    devices: dict[str, str] = Field(default={})  # the model of each
+    floor_seconds: float = 0.0
+    """The least that the wire, the devices and the manuals allow for this run."""
+    complete: bool = True
+    """Every selected check was reached."""
+    profile: str | None = None
+    left_out: int = 0
+    """How many checks the command line did not select."""
+    seed: int = 0
+    shuffled: bool = False
+    executor: Executor | None = None
+    devices: dict[str, str] = Field(default={})
+    """The model of each."""
+    firmware: dict[str, Firmware] = Field(default={})
+    buses: list[BusView] = Field(default=[])
+    recovered: list[str] = Field(default=[])
+    """The old values that an interrupted run had left to put back."""
     unrestored: list[str] = Field(default=[])
+    waivers: list[WaiverUse] = Field(default=[])
+    baseline: Comparison | None = None
     checks: list[Check] = Field(default=[])
     observations: list[Observation] = Field(default=[])
     measurements: list[Measured] = Field(default=[])
@@ -78,13 +193,45 @@ class Run(BaseModel):
         counts = self.counts
         if counts[Outcome.FAILED]:
             return Verdict.FAIL
-        if counts[Outcome.BROKEN] or self.unrestored or not self.complete or not counts[Outcome.PASSED]:
+        judged = counts[Outcome.PASSED] + counts[Outcome.WAIVED]
+        if counts[Outcome.BROKEN] or self.unrestored or not self.complete or not judged or self.kept_from_running:
             return Verdict.NO_VERDICT
         return Verdict.PASS
 
     @property
+    def kept_from_running(self) -> bool:
+        return any(check.outcome is Outcome.SKIPPED and check.message.startswith("not run:") for check in self.checks)
+
+    @property
     def exit_code(self) -> ExitCode:
         return {Verdict.PASS: ExitCode.PASSED, Verdict.FAIL: ExitCode.FAILED}.get(self.verdict, ExitCode.NO_VERDICT)
+
+    @property
+    def verdict_word(self) -> str:
+        return {Verdict.PASS: "PASSED", Verdict.FAIL: "FAILED", Verdict.NO_VERDICT: "NO VERDICT"}[self.verdict]
+
+    @property
+    def flaky(self) -> list[Check]:
+        return [check for check in self.checks if check.flaky]
+
+    @property
+    def reservations(self) -> list[str]:
+        """What must stand beside the verdict."""
+        counts = self.counts
+        not_run = counts[Outcome.SKIPPED] + counts[Outcome.BROKEN] + self.left_out
+        remarks = [
+            (not_run, f"{not_run} checks not run"),
+            (counts[Outcome.WAIVED], f"{counts[Outcome.WAIVED]} waived"),
+            (self.flaky, f"{len(self.flaky)} flaky"),
+            (not self.complete, "incomplete: the run did not reach its end"),
+            (self.unrestored, "the bench was not left as it was found"),
+            (self.baseline and self.baseline.regressed, "worse than its baseline, or different"),
+        ]
+        return [text for applies, text in remarks if applies]
+
+    def label_of(self, device: str) -> str:
+        firmware = self.firmware.get(device)
+        return self.devices[device] + (f", firmware {firmware.version}" if firmware else "")
 
 
 def count(checks: Iterable[Check]) -> dict[Outcome, int]:

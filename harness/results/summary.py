@@ -1,9 +1,9 @@
 """A run in a few lines of plain text."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 
-from harness.results.run import Outcome, Run, Verdict, count
+from harness.results.run import Outcome, Run, count
 from harness.results.text import visible
 
 _MOST_SHOWN = 15
@@ -26,11 +26,11 @@ def troubles(run: Run) -> str:
 
 
 def summary(run: Run) -> str:
-    return visible("\n".join([*_devices(run), *run.unrestored, _verdict(run)]))
+    return visible("\n".join([*_devices(run), *_remarks(run), *run.unrestored, _verdict(run)]))
 
 
 def _devices(run: Run) -> Iterator[str]:
-    names = {name: f"{name} ({model})" for name, model in run.devices.items()}
+    names = {name: f"{name} ({run.label_of(name)})" for name in run.devices}
     if any(not check.device for check in run.checks):
         names[""] = "other tests"
     width = max(map(len, names.values()), default=0)
@@ -45,9 +45,55 @@ def _devices(run: Run) -> Iterator[str]:
             yield f"  {rest:>5} for other reasons"
 
 
+def _remarks(run: Run) -> Iterator[str]:
+    yield from (f"flaky: {check.id} passed only when it was run again" for check in run.flaky)
+    yield from (f"waiver for {each.check}: {each.state}" for each in run.waivers if not each.waived)
+    yield from (f"left by an interrupted run: {_shortened(old_value)}" for old_value in run.recovered)
+    if run.floor_seconds and not run.simulated:
+        floor = f"{run.floor_seconds:.1f} s of wire time, silences, device latency and demanded waits"
+        yield f"floor: {floor}; the run took {run.seconds / run.floor_seconds:.2f} times that"
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) < 160 else f"{text[:156]} ..."
+
+
 def _verdict(run: Run) -> str:
-    word = {Verdict.PASS: "PASSED", Verdict.FAIL: "FAILED", Verdict.NO_VERDICT: "NO VERDICT"}[run.verdict]
-    remarks = "; the run did not reach its end" * (not run.complete)
-    return (
-        f"{word}: {run.testbed}{' (SIMULATED)' * run.simulated}: {counted(run.counts)} in {run.seconds:.0f} s{remarks}"
+    remarks = (
+        run.reservations
+        if run.profile == "acceptance"
+        else [each for each in run.reservations if "not run" not in each and "waived" not in each]
     )
+    bench = run.testbed + " (SIMULATED)" * run.simulated
+    return "; ".join([f"{run.verdict_word}: {bench}: {counted(run.counts)} in {run.seconds:.0f} s", *remarks])
+
+
+def longest_lane(seconds: Mapping[str, float], rigs: Mapping[str, int], jobs: int) -> float:
+    """How long devices that take these times take together, with `jobs` rigs side by side."""
+    by_rig: dict[int, float] = defaultdict(float)
+    for device, taken in seconds.items():
+        by_rig[rigs.get(device, 0)] += taken
+    lanes = [0.0] * min(jobs, len(by_rig) or 1)
+    for taken in sorted(by_rig.values(), reverse=True):
+        lanes[lanes.index(min(lanes))] += taken
+    return max(lanes)
+
+
+def plan(rehearsal: Run, rigs: Mapping[str, int], jobs: int) -> str:
+    skipped = [check for check in rehearsal.checks if check.outcome is Outcome.SKIPPED]
+    lines = [
+        f"skip  {check.id}: {check.message}" if check.outcome is Outcome.SKIPPED else f"run   {check.id}"
+        for check in rehearsal.checks
+    ]
+    seconds: dict[str, float] = defaultdict(float)
+    for check in rehearsal.checks:
+        seconds[check.device] += check.bench_seconds
+    lines += ["", *(f"{device or 'other tests'}: about {_duration(taken)}" for device, taken in seconds.items())]
+    total = _duration(longest_lane(seconds, rigs, jobs))
+    lines.append(f"{len(rehearsal.checks) - len(skipped)} checks would run and {len(skipped)} be skipped.")
+    lines.append(f"Estimated bench time with --jobs {jobs}: {total}, if the devices reply and boot at once.")
+    return visible("\n".join(lines))
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"

@@ -31,6 +31,11 @@ class SimulatedDevice:
         self.life = 0  # counts power changes, so that what was begun before one is dropped
         seed = declared.simulation.seed
         self.chance = None if seed is None else random.Random(seed)
+        power = declared.power
+        self.rated_volts = (power and power.volts) or 24.0
+        self.least_volts = (power and power.min_volts) or 0.85 * self.rated_volts
+        self.amps = (power.min_draw_amps + power.max_draw_amps) / 2 if power and power.max_draw_amps else 0.12
+        self.boot_seconds = min(BOOT_SECONDS, power.boot_ms / 2000) if power else BOOT_SECONDS
         self._scan_due = False
         self._cells: dict[MemoryKind, array[int]] = {}
 
@@ -64,12 +69,15 @@ class SimulatedDevice:
         life = self.life
         self.timeline.at(time, lambda: action() if life == self.life else None)
 
+    def feed(self, volts: float) -> None:
+        self.set_power(volts >= self.least_volts)
+
     def set_power(self, on: bool) -> None:
         if on != self.powered:
             self.powered, self.awake = on, False
             self.life += 1
             if on:
-                self.later(self.timeline.time + BOOT_SECONDS, self.boot)
+                self.later(self.timeline.time + self.boot_seconds, self.boot)
             for port in () if on else self.ports:
                 port.lose_power()
 

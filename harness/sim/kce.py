@@ -1,5 +1,6 @@
 """What a KCE does beyond its parameters: its identity, programmes, manual output and lamps."""
 
+import re
 from collections.abc import Sequence
 
 from harness.catalog.modbus import Command, Lamp
@@ -16,11 +17,11 @@ _SEGMENTS = 8
 class KceLogic(ControllerLogic):
     def __init__(self, device: SimulatedDevice, endpoint: Endpoint) -> None:
         super().__init__(device, endpoint)
-        firmware = endpoint.device.firmware or ""
+        digits = re.sub(r"\D", "", endpoint.device.firmware or "")
         self.values["ID", 0] = endpoint.station or 0
         self.values["BAUD", 0] = BAUDS.index(endpoint.bus.baud or 0)
         self.values["STOP", 0] = FRAMINGS.index(endpoint.bus.framing or "")
-        self.values["VER", 0] = int(firmware) if firmware.isdecimal() else 900
+        self.values["VER", 0] = int(digits[-5:]) & 0xFFFF if digits else 900
         self.manual = self.in_programme = self.held = False
         self.segment, self.remaining, self.counted_at = 0, 0.0, 0.0
         self.automatic_output = self.manual_output = self.values["OUT%", 0]

@@ -25,7 +25,7 @@ from harness.testbed.loading import LoadedTestbed
 
 
 class SimulatedRack:
-    def __init__(self, loaded: LoadedTestbed) -> None:
+    def __init__(self, loaded: LoadedTestbed, *, sound: bool = False) -> None:
         testbed = loaded.testbed
         self.timeline = Timeline()
         self.buses = {name: SimulatedBus(self.timeline, bus) for name, bus in testbed.buses.items()}
@@ -41,7 +41,9 @@ class SimulatedRack:
         for device in self.devices.values():
             if power := device.declared.power:
                 self.supplies[power.supply].connect(power.channel, device)
-        if problems := [each for name, device in self.devices.items() for each in apply_defects(name, device)]:
+        if problems := [
+            each for name, device in self.devices.items() if not sound for each in apply_defects(name, device)
+        ]:
             raise loaded.refusal(problems)
         self.timeline.run_until(0.0)
 

@@ -14,9 +14,9 @@ MARK = "# Written by hil sim. Its ports last only while that runs.\n"
 def write_served_testbed(loaded: LoadedTestbed, server: Server, path: Path) -> None:
     data = copy.deepcopy(loaded.document.data)
     for name, port in server.ports.items():
-        if not (loaded.testbed.buses[name].port or loaded.testbed.buses[name].usb):
+        if not loaded.testbed.buses[name].has_converter:
             continue
-        for key in ("usb", "control_lines"):
+        for key in ("usb", "place", "resource", "control_lines"):
             data["buses"][name].pop(key, None)
         data["buses"][name]["port"] = port
     for name, resource in server.resources.items():

@@ -9,8 +9,6 @@ from harness.catalog.scpi import Dialect
 from harness.sim.device import SimulatedDevice
 
 _MAX_VOLTS, _MAX_AMPS = 300.0, 50.0
-_AMPS_PER_DEVICE = 0.12
-_LEAST_SHARE_OF_VOLTS = 0.85
 _OPTIONAL_NODES = ("SOUR", "LEV", "IMM", "AMPL", "SCAL", "DC")
 
 
@@ -23,7 +21,7 @@ class Output:
 
     @property
     def load(self) -> float:
-        return _AMPS_PER_DEVICE * len(self.devices)
+        return sum(device.amps for device in self.devices)
 
     @property
     def measured_volts(self) -> float:
@@ -37,8 +35,7 @@ class SimulatedSupply:
         self._selected = 1
         self._errors: deque[str] = deque(maxlen=20)
         names = ["set_volts", "get_volts", "set_amps", "get_amps", "set_output", "get_output", "measure_volts"]
-        templates = {name: getattr(dialect, name) for name in names}
-        templates["measure_amps"] = dialect.measure_volts.replace("VOLT", "CURR")
+        templates = {name: getattr(dialect, name) for name in (*names, "measure_amps")}
         if dialect.select:
             templates |= {"select": dialect.select, "selected": dialect.selected}
         self._patterns = {name: _pattern(template) for name, template in templates.items()}
@@ -47,7 +44,7 @@ class SimulatedSupply:
         """The bench is found powered, as its testbed asks."""
         output = self.outputs.setdefault(channel, Output())
         output.devices.append(device)
-        output.on, output.volts, output.amps = True, _rated_volts(device), max(1.0, 2 * output.load)
+        output.on, output.volts, output.amps = True, device.rated_volts, max(1.0, 2 * output.load)
 
     def execute(self, line: str) -> str | None:
         answers = [answer for command in line.split(";") if (answer := self._execute(_normalised(command)))]
@@ -98,7 +95,7 @@ class SimulatedSupply:
                 readings = {"get_volts": output.volts, "get_amps": output.amps, "measure_amps": drawn}
                 return f"{readings.get(name, output.measured_volts):.3f}"
         for device in output.devices:
-            device.set_power(output.measured_volts >= _LEAST_SHARE_OF_VOLTS * _rated_volts(device))
+            device.feed(output.measured_volts)
         return None
 
     # The same supply as an instrument in this process.
@@ -113,10 +110,6 @@ class SimulatedSupply:
 
     def close(self) -> None:
         self._errors.clear()
-
-
-def _rated_volts(device: SimulatedDevice) -> float:
-    return (device.declared.power.volts if device.declared.power else None) or 24.0
 
 
 def _within(value: float, most: float) -> float:

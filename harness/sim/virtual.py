@@ -1,5 +1,7 @@
 """The simulated rack in this process, on a clock that jumps."""
 
+from collections.abc import Callable, Collection
+
 from harness.bench.power.scpi import ScpiSupply
 from harness.bench.power.supply import PowerSupply
 from harness.bench.wire import Input, Output, Wire
@@ -13,6 +15,8 @@ _COARSE_SLICE = 0.05  # fewer events, and still well inside the time that the li
 
 class VirtualWire:
     sets_rate = True
+    url = "simulator"
+    lost = False
 
     def __init__(self, bus: SimulatedBus) -> None:
         self._bus = bus
@@ -47,14 +51,25 @@ class VirtualWire:
 
 
 class VirtualEquipment:
+    journal = None
+
     def __init__(self, rack: SimulatedRack) -> None:
         self.rack = rack
         self.clock = rack.timeline
-        self._wires = {name: VirtualWire(bus) for name, bus in rack.buses.items()}
+        self.wires = {name: VirtualWire(bus) for name, bus in rack.buses.items()}
+
+    def reserve(self, devices: Collection[str], seconds: float, say: Callable[[str], object]) -> None:
+        return
+
+    def occupy(self, devices: Collection[str]) -> None:
+        return
+
+    def close(self) -> list[str]:
+        return []
 
     def open_wire(self, name: str, bus: Bus) -> Wire:
-        self._wires[name].tune(bus)
-        return self._wires[name]
+        self.wires[name].tune(bus)
+        return self.wires[name]
 
     def open_supply(self, name: str, supply: Supply) -> PowerSupply:
         instrument = self.rack.supplies[name]

@@ -19,7 +19,10 @@ def bus_problems(layout: Layout) -> Iterator[Problem]:
     for name, bus in layout.testbed.buses.items():
         path: KeyPath = ("buses", name)
         yield from _converter_problems(path, bus, needed=not _is_link(layout.on_bus(name)))
-        identity = bus.port.upper() if bus.port and re.fullmatch(r"(?i)COM\d+", bus.port) else bus.port or bus.usb
+        identity: object = (
+            bus.port.upper() if bus.port and re.fullmatch(r"(?i)COM\d+", bus.port) else bus.port or bus.usb
+        )
+        identity = identity or (bus.place and (bus.place, bus.resource))
         if identity and (first := converters.setdefault(identity, name)) != name:
             message = f"bus {first} names the same converter; merge the two, or correct one"
             yield Problem((*path, "port" if bus.port else "usb"), message)
@@ -40,18 +43,22 @@ def _is_link(endpoints: list[Endpoint]) -> bool:
 
 
 def _converter_problems(path: KeyPath, bus: Bus, *, needed: bool) -> Iterator[Problem]:
-    if bus.port and bus.usb:
+    if bus.resource and not bus.place:
+        yield Problem((*path, "resource"), "names a port of a labgrid place; add place, or remove this key")
+    if bus.place and (bus.port or bus.usb):
+        yield Problem((*path, "place"), "a bus is found by port, by usb or by place; keep one")
+    elif bus.port and bus.usb:
         yield Problem((*path, "usb"), "a bus is found by port or by usb, not both; remove one")
     elif bus.usb and not bus.usb.model_dump(exclude_none=True):
         yield Problem((*path, "usb"), "would match any converter; give its serial, vid, pid, location or interface")
-    elif needed and not bus.port and not bus.usb:
+    elif needed and not bus.has_converter:
         yield Problem((*path, "port"), "the bus names no converter; add port: /dev/ttyUSB0, or usb: {serial: ...}")
     if bus.port and bus.port.lower().startswith(("socket://", "rfc2217://")) and not _has_host_and_port(bus.port):
         yield Problem((*path, "port"), f"{bus.port} lacks a host or a TCP port; write it as socket://192.0.2.10:8501")
     if bus.control_lines and bus.interface is not Interface.RS232:
         yield Problem((*path, "control_lines"), f"{bus.interface.label} has no control lines; remove this key")
     if bus.interface is Interface.ETHERNET:
-        if (bus.port or bus.usb) and not (bus.port or "").lower().startswith("socket://"):
+        if bus.has_converter and not (bus.port or "").lower().startswith("socket://"):
             yield Problem((*path, "port"), "an Ethernet bus is a TCP connection; write port: socket://HOST:8501")
         for key in ("baud", "framing"):
             if getattr(bus, key):
@@ -120,7 +127,7 @@ def _termination_problems(path: KeyPath, bus: Bus, endpoints: list[Endpoint]) ->
     terminated = {CONVERTER: (*path, "terminator")} if bus.terminator else {}
     terminated |= {each.device_name: each.key_path("terminator") for each in endpoints if each.port.terminator}
     nodes = {each.device_name for each in endpoints}
-    if bus.port or bus.usb or not _is_link(endpoints):
+    if bus.has_converter or not _is_link(endpoints):
         nodes.add(CONVERTER)
     if bus.order and sorted(bus.order) != sorted(nodes):
         yield Problem((*path, "order"), f"must name each node once; put these in order: {', '.join(sorted(nodes))}")

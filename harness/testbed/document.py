@@ -125,7 +125,7 @@ def parse(text: str, file: str) -> Document:
         problem = refused.problem
     except ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
-        problem = Problem((), "holds a control character; is this a testbed file, saved as text?", line=line)
+        problem = Problem((), "holds a control character; is this the right file, saved as text?", line=line)
     except MarkedYAMLError as error:
         problem = _syntax_problem(error, text)
     except (YAMLError, ValueError, AssertionError) as error:  # the parser raises these for an odd %YAML or \U escape

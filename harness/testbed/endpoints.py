@@ -1,6 +1,6 @@
 """A valid testbed seen from each port of each device, with the catalog's facts filled in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -75,6 +75,13 @@ class Endpoint:
     def controls(self) -> Controls | None:
         """The relays and words through which a ladder works this port."""
         return CONTROLS.get(self.port.mode) if self.model.family == KV_NANO else None
+
+    @property
+    def speaks_for_its_device(self) -> bool:
+        """Whether it is the device's first host link port, or else its first slave port."""
+        ports = self.device.ports
+        answering = (name for mode in (Mode.HOST_LINK, Mode.MODBUS_SLAVE) for name in ports if ports[name].mode is mode)
+        return next(answering, None) is self.port_name
 
     def key_path(self, *keys: str) -> KeyPath:
         return ("devices", self.device_name, "ports", self.port_name, *keys)
@@ -157,14 +164,21 @@ class Layout:
             if device.power and (device.power.supply, device.power.channel) == (supply, channel)
         }
 
+    def devices_of(self, rig: int) -> list[str]:
+        return [name for name in self.testbed.devices if self.rigs[name] == rig]
+
+    def with_their_rigs(self, devices: Iterable[str]) -> list[str]:
+        rigs = {self.rigs[name] for name in devices}
+        return [name for name in self.testbed.devices if self.rigs[name] in rigs]
+
     @cached_property
     def rigs(self) -> dict[str, int]:
-        """The rig of each device. Sharing a bus joins two devices, and so does a supply: it takes one client."""
+        """The rig of each device. Sharing a bus or a supply channel joins two devices."""
         groups: list[set[tuple[str, str]]] = []
         for name, device in self.testbed.devices.items():
             group = {("device", name), *(("bus", port.bus) for port in device.ports.values())}
             if device.power:
-                group.add(("supply", device.power.supply))
+                group.add(("channel", f"{device.power.supply}/{device.power.channel}"))
             joined = [other for other in groups if other & group]
             groups = [other for other in groups if not other & group] + [group.union(*joined)]
         return {name: number for number, group in enumerate(groups, 1) for kind, name in group if kind == "device"}

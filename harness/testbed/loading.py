@@ -1,7 +1,7 @@
 """From a file to a valid testbed, or to every mistake in it at once."""
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,8 @@ from harness.testbed.endpoints import Layout
 from harness.testbed.power_rules import power_problems
 from harness.testbed.problems import FileProblems, KeyPath, Problem
 from harness.testbed.schema import FORMAT, Testbed
-from harness.testbed.shape_errors import explain
+from harness.testbed.shape_errors import explain, path_of
+from harness.testbed.shaped import placed
 from harness.testbed.text import read_text
 
 _STAND_INS: dict[str, Any] = {"format": FORMAT, "name": "", "buses": {}, "devices": {}}
@@ -26,19 +27,21 @@ class LoadedTestbed:
     layout: Layout
     document: Document
     warnings: list[str]
+    text: str
 
     @property
     def testbed(self) -> Testbed:
         return self.layout.testbed
 
     def refusal(self, problems: list[Problem]) -> FileProblems:
-        return FileProblems(str(self.path), _placed(problems, self.document))
+        return FileProblems(str(self.path), placed(problems, self.document))
 
 
 def load(path: Path) -> LoadedTestbed:
     """Raises FileProblems if the bench that the file describes cannot exist."""
     file = str(path)
-    document = parse(read_text(path), file)
+    text = read_text(path)
+    document = parse(text, file)
     if not isinstance(document.data, dict):
         message = "is no testbed; one starts with format: 1 and lists its name, buses and devices"
         raise FileProblems(file, [Problem((), message, line=1)])
@@ -53,20 +56,15 @@ def load(path: Path) -> LoadedTestbed:
         wiring.append(Problem(("devices",), "lists no device; add one"))
     # What follows only from a value that was set aside is not a second mistake.
     problems += [each for each in wiring if each.path not in dropped and not (each.warning and problems)]
-    problems = _placed(document.problems + problems, document)
+    problems = placed(document.problems + problems, document)
     if not all(problem.warning for problem in problems):
         raise FileProblems(file, problems)
-    return LoadedTestbed(path, layout, document, [problem.render(file) for problem in problems])
+    return LoadedTestbed(path, layout, document, [problem.render(file) for problem in problems], text)
 
 
 def _names(document: Document, section: str) -> list[str]:
     entries = document.data.get(section)
     return list(entries) if isinstance(entries, dict) else []
-
-
-def _placed(problems: list[Problem], document: Document) -> list[Problem]:
-    placed = (replace(problem, line=problem.line or document.line_of(problem.path)) for problem in problems)
-    return sorted(dict.fromkeys(placed), key=lambda problem: problem.line)
 
 
 def _validate(data: dict[str, Any]) -> tuple[Testbed, list[Problem], set[KeyPath]]:
@@ -80,7 +78,7 @@ def _validate(data: dict[str, Any]) -> tuple[Testbed, list[Problem], set[KeyPath
             errors = failure.errors()
         first_round = not problems
         for error in errors:
-            path = tuple(key for key in error["loc"] if key != "[key]")
+            path = path_of(error)
             if first_round:
                 problems.append(explain(error, path))
             dropped.add(path)

@@ -2,20 +2,33 @@
 
 import shlex
 from collections.abc import Iterator
+from importlib.metadata import entry_points
 
 from harness.catalog.supplies import dialects
 from harness.testbed.problems import KeyPath, Problem, suggest
-from harness.testbed.schema import Supply, SupplyDriver, Testbed
+from harness.testbed.schema import POWER_ENTRY_POINTS, Power, Supply, SupplyDriver, Testbed
 
-_REQUIRED = {SupplyDriver.SCPI: ("resource",), SupplyDriver.COMMAND: ("on", "off"), SupplyDriver.PROMPT: ()}
-_OPTIONAL = {SupplyDriver.SCPI: ("dialect", "baud"), SupplyDriver.COMMAND: ("status",), SupplyDriver.PROMPT: ()}
+# The keys that each driver needs, and those that it may have.
+_KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    SupplyDriver.SCPI: (("resource",), ("dialect", "baud")),
+    SupplyDriver.COMMAND: (("on", "off"), ("status",)),
+    SupplyDriver.PROMPT: ((), ()),
+    SupplyDriver.MODBUS_RELAY: (("port",), ("baud", "framing", "station", "first_coil", "normally_closed")),
+    SupplyDriver.LABGRID: (("place",), ("resource",)),
+}
 
 
 def power_problems(testbed: Testbed, declared_supplies: list[str]) -> Iterator[Problem]:
     resources: dict[str, str] = {}
     for name, each in testbed.supplies.items():
         yield from _supply_problems(("supplies", name), each)
-        if each.resource and (first := resources.setdefault(each.resource, name)) != name:
+        for bus in (bus for bus in testbed.buses if each.port and testbed.buses[bus].port == each.port):
+            yield Problem(("supplies", name, "port"), f"bus {bus} has this port; give the board a converter of its own")
+        if (
+            each.driver == SupplyDriver.SCPI
+            and each.resource
+            and (first := resources.setdefault(each.resource, name)) != name
+        ):
             yield Problem(("supplies", name, "resource"), f"supply {first} is the same instrument; merge the two")
     voltages: dict[tuple[str, int], tuple[str, float]] = {}
     for name, device in testbed.devices.items():
@@ -26,12 +39,15 @@ def power_problems(testbed: Testbed, declared_supplies: list[str]) -> Iterator[P
         if power.supply not in declared_supplies:
             message = f"no supply is called {power.supply}; {suggest(power.supply, declared_supplies)}"
             yield Problem((*path, "supply"), message)
-        elif supply and supply.driver is SupplyDriver.SCPI:
+        elif supply and supply.driver == SupplyDriver.SCPI:
             if power.volts is None:
                 yield Problem((*path, "volts"), "a programmable supply must be told the voltage; add volts")
             if (dialect := dialects().get(supply.dialect)) and power.channel > dialect.channels:
                 message = f"a {dialect.name} supply has no programmable channel {power.channel}"
                 yield Problem((*path, "channel"), f"{message}; use 1 to {dialect.channels}")
+        elif supply and supply.driver == SupplyDriver.LABGRID and power.channel != 1:
+            yield Problem((*path, "channel"), "a labgrid supply has one channel; add a supply for each power resource")
+        yield from _limit_problems(path, power)
         if power.volts is not None:
             other, volts = voltages.setdefault((power.supply, power.channel), (name, power.volts))
             if volts != power.volts:
@@ -39,8 +55,23 @@ def power_problems(testbed: Testbed, declared_supplies: list[str]) -> Iterator[P
                 yield Problem((*path, "volts"), f"{message}{power.volts:g} V too; use one voltage, or another channel")
 
 
+def _limit_problems(path: KeyPath, power: Power) -> Iterator[Problem]:
+    if (power.min_volts is None) != (power.max_volts is None):
+        yield Problem((*path, "min_volts" if power.min_volts else "max_volts"), "a range has two ends; add the other")
+    elif power.min_volts and power.max_volts and not power.min_volts <= (power.volts or 0) <= power.max_volts:
+        span = f"{power.min_volts:g} to {power.max_volts:g}"
+        yield Problem((*path, "volts"), f"must lie between min_volts and max_volts, {span}; correct one of the three")
+    if power.min_draw_amps > (power.max_draw_amps or 0):
+        yield Problem((*path, "min_draw_amps"), "needs a max_draw_amps that is no lower; add or raise that")
+
+
 def _supply_problems(path: KeyPath, supply: Supply) -> Iterator[Problem]:
-    required, optional = _REQUIRED[supply.driver], _OPTIONAL[supply.driver]
+    if supply.driver not in _KEYS and supply.driver not in (added := entry_points(group=POWER_ENTRY_POINTS).names):
+        yield Problem(
+            (*path, "driver"), f"{supply.driver} is not offered here; {suggest(supply.driver, [*_KEYS, *added])}"
+        )
+        return
+    required, optional = _KEYS.get(supply.driver, ((), ("options",)))
     for key in required:
         if not (getattr(supply, key) or "").strip():
             yield Problem((*path, key), f"the {supply.driver} driver needs this key; add it")

@@ -26,12 +26,15 @@ from harness.testbed.fields import (
 
 FORMAT = 1
 CONVERTER = "converter"
+POWER_ENTRY_POINTS = "serial_hil.power"
 
 
 class SupplyDriver(StrEnum):
     SCPI = "scpi"
     COMMAND = "command"
     PROMPT = "prompt"
+    MODBUS_RELAY = "modbus-relay"
+    LABGRID = "labgrid"
 
 
 class StationBy(StrEnum):
@@ -54,19 +57,39 @@ class Grant(StrEnum):
 
 
 class Supply(Section):
-    driver: AnyCase[SupplyDriver]
+    driver: Lower
+    """scpi, modbus-relay, command, labgrid, prompt, or one that another package adds."""
     resource: str | None = None
-    """scpi: the VISA resource name."""
+    """scpi: the VISA resource name. labgrid: the power resource, if the place has several."""
     dialect: Lower = "generic"
     """scpi: whose commands it speaks."""
     baud: int | None = Field(default=None, gt=0)
-    """scpi on a serial resource: its rate, if not 9600."""
+    """modbus-relay, and scpi on a serial resource: its rate, if not 9600."""
     on: str | None = None
     """command: switches a channel on. {channel}, {volts} and {amps} are filled in. No shell is used."""
     off: str | None = None
     """command: switches a channel off."""
     status: str | None = None
     """command: prints on or off."""
+    port: str | None = None
+    """modbus-relay: the board's own serial port."""
+    framing: Framing = "8N1"
+    station: int = Field(default=1, ge=1, le=255)
+    first_coil: int = Field(default=0, ge=0, le=0xFF00)
+    """modbus-relay: the coil of channel 1."""
+    normally_closed: Switch = False
+    """modbus-relay: a device has power while its coil is off."""
+    place: Text | None = None
+    """labgrid: the place whose power it switches."""
+    options: dict[str, Text] = Field(default={})
+    """For a driver from another package."""
+
+
+class Labgrid(Section):
+    coordinator: Text | None = None
+    """HOST:PORT, if not the one in LG_COORDINATOR."""
+    client: str = "labgrid-client"
+    """The program, from labgrid's own environment."""
 
 
 class Usb(Section):
@@ -94,6 +117,10 @@ class Bus(Section):
     """A path, a COM name or a pyserial URL."""
     usb: Usb | None = None
     """Finds the converter by its USB identity instead."""
+    place: Text | None = None
+    """Reaches the serial port of a labgrid place instead."""
+    resource: Text | None = None
+    """The name of that port, if the place has several."""
     baud: int | None = Field(default=None, gt=0)
     framing: Framing | None = None
     """Data bits, parity and stop bits: 8E1."""
@@ -112,6 +139,10 @@ class Bus(Section):
     """RS-232: the cable also crosses DTR with DSR and RTS with CTS."""
     link: PlcLink | None = None
     """The serial PLC link on this bus, as its master's project sets it up."""
+
+    @property
+    def has_converter(self) -> bool:
+        return bool(self.port or self.usb or self.place)
 
     def tuned(self, baud: int | None, framing: str | None) -> "Bus":
         """The same bus on other line settings."""
@@ -154,6 +185,16 @@ class Power(Section):
     """The least time that it stays off."""
     boot_ms: int = Field(default=15_000, ge=1, le=600_000)
     """The longest it may take to answer after power-on."""
+    min_volts: float | None = Field(default=None, gt=0)
+    max_volts: float | None = Field(default=None, gt=0)
+    """With min_volts, the range in which it must work. A check sweeps it."""
+    min_draw_amps: float = Field(default=0, ge=0)
+    max_draw_amps: float | None = Field(default=None, gt=0)
+    """The most that it may draw once it has booted."""
+    interruptions_ms: Several[Annotated[int, Field(ge=1, le=600_000)]] = ()
+    """Losses of power, shorter than off_ms, from which it must recover."""
+    cycles: int = Field(default=3, ge=1, le=100_000)
+    """How many power cycles in a row it must survive."""
 
 
 class Program(Section):
@@ -213,13 +254,17 @@ def _known_format(number: int) -> int:
     return number
 
 
+FormatNumber = Annotated[int, AfterValidator(_known_format)]
+
+
 class Testbed(Section):
     """Which device, adapter and terminator sits on which converter."""
 
     __test__ = False
 
-    format: Annotated[int, AfterValidator(_known_format)]
+    format: FormatNumber
     name: Text
     supplies: dict[Name, Supply] = Field(default={})
+    labgrid: Labgrid = Labgrid()
     buses: dict[Name, Bus]
     devices: dict[Name, Device]

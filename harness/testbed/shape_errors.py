@@ -18,18 +18,23 @@ _WANTED = {
     "bool": "on or off (or true or false)",
     "string": "one piece of text",
     "tuple": "a list, as in [a, b]",
+    "list": "a list, with a dash before each entry",
     "dict": "keys with their values, indented below it",
     "model": "keys with their values, indented below it",
 }
 
 
-def explain(error: ErrorDetails, path: KeyPath) -> Problem:
+def path_of(error: ErrorDetails) -> KeyPath:
+    return tuple(key for key in error["loc"] if key != "[key]")
+
+
+def explain(error: ErrorDetails, path: KeyPath, root: type[BaseModel] = Testbed) -> Problem:
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
     shown = "nothing" if given is None else given[:60] if isinstance(given, str) else "this"
     if kind == "missing":
         message = f"is missing; add format: {FORMAT}" if path == ("format",) else "is missing; add it"
     elif kind == "extra_forbidden":
-        message = f"unknown key; {suggest(str(path[-1]).lower(), _keys_at(path[:-1]))}"
+        message = f"unknown key; {suggest(str(path[-1]).lower(), _keys_at(root, path[:-1]))}"
     elif kind == "enum":
         message = f"{shown} is not offered here; {suggest(shown.lower(), re.findall(_QUOTED, context['expected']))}"
     elif kind == "value_error":
@@ -43,15 +48,14 @@ def explain(error: ErrorDetails, path: KeyPath) -> Problem:
     return Problem(path, message)
 
 
-def _keys_at(path: KeyPath) -> list[str]:
-    section: type[BaseModel] = Testbed
+def _keys_at(section: type[BaseModel], path: KeyPath) -> list[str]:
     keys = iter(path)
     for key in keys:
         annotation = section.model_fields[str(key)].annotation
         section = next(_sections_in(annotation))
-        if getattr(annotation, "__origin__", None) is dict:
+        if getattr(annotation, "__origin__", None) in (dict, list):
             next(keys)  # the user's own name for the entry
-    return list(section.model_fields)
+    return [field.alias or name for name, field in section.model_fields.items()]
 
 
 def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -24,9 +24,7 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise FileProblems(str(path), [Problem((), f"cannot be read ({error.strerror}); check the path")]) from None
     if len(data) > MAX_BYTES:
-        raise FileProblems(
-            str(path), [Problem((), "is over the size limit of 1 MiB; split the bench, or check the path")]
-        )
+        raise FileProblems(str(path), [Problem((), "is over the size limit of 1 MiB; split it, or check the path")])
     text = re.sub("\r+\n?", "\n", _decode(data).replace("\ufeff", "")).rstrip("\x1a\0")
     # Pasted text brings no-break and full-width spaces; YAML takes some control characters for line ends.
     text = re.sub("[\u00a0\u3000]", " ", text)

@@ -42,7 +42,7 @@ def test_reply_just_inside_the_timeout_is_taken(czk_master):
 
     def attempt(delay):
         sent = start(czk_master, timeout_ms=timeout_ms)
-        czk_master.clock.sleep(sent.earliest + delay - czk_master.clock.now())
+        czk_master.wait(sent.earliest + delay - czk_master.clock.now())
         czk_master.reply(1, READ.reply)
         czk_master.expect_status(Status.DONE, Status.DONE, "after a slow reply")
         return not czk_master.status & Status.ERROR

@@ -71,7 +71,7 @@ def test_write_reaches_only_the_selected_station(plc, rack):
 @serial
 def test_open_link_does_not_survive_a_power_cycle(plc, rack):
     plc.open_link()
-    rack.power_cycle_unannounced(plc)
+    rack.power.cycle_unannounced(plc)
     # Switching may have left noise in its buffer, which spoils one command.
     for _ in range(2):
         expect_closed(plc)

@@ -85,7 +85,7 @@ def test_error_is_cleared(plc, rack):
         return
     if number != plc.program.declared.error:
         raise CannotRun(f"would clear error {number:03} of {plc.endpoint.device_name}, which cannot be put back")
-    rack.switchable(plc.endpoint)  # power-on brings the declared error back
+    rack.power.switchable(plc.endpoint)  # power-on brings the declared error back
     try:
         plc.do("ER")
         expect_reply(plc, "?E", "000", f"{number:03}", observe="ER/standing-error")

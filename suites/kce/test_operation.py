@@ -4,7 +4,6 @@ from harness.catalog.modbus import Command, Lamp
 from harness.catalog.sources import KCE_MANUAL
 from harness.checks import expect, only, source
 from harness.drivers.parameter_keeper import LAMP_SECONDS
-from harness.errors import CannotRun
 from harness.protocols.modbus import Outcome, Read, Span, Table
 
 operated = only(lambda port: port.profile.parameters.command_register)
@@ -61,7 +60,7 @@ def test_skip_moves_to_the_next_segment(controller):
 def test_hold_stops_the_countdown_and_run_resumes_it(controller):
     run_cold_programme(controller)
     controller.command(Command.SKIP)
-    controller.clock.sleep(LAMP_SECONDS)
+    controller.wait(LAMP_SECONDS)
     # It may count in minutes, or wait for the temperature. Then only the segment can be watched.
     was_counting, segment = counts_down(controller), controller.get("SET")
     controller.command(Command.HOLD)
@@ -82,7 +81,7 @@ def test_stop_ends_the_programme(controller):
     if not controller.eventually(lambda: not controller.get("OBIT") & ~sum(Lamp), LAMP_SECONDS):
         raise controller.fault("keeps the lamp that came on with the programme, after the command to stop")
     before = controller.get("TIMR")
-    controller.clock.sleep(TICKS)
+    controller.wait(TICKS)
     if 0 < controller.get("TIMR") < before - 1:
         raise controller.fault("counts TIMR down after the command to stop")
 
@@ -105,11 +104,11 @@ def test_man_lamp_follows_the_manual_switch(controller):
 @special
 @operated
 def test_manual_output_is_what_was_written(controller):
-    lowest = max(controller.get("OUTL"), 0)
-    if lowest + 10 > min(controller.get("OUTH"), controller.get("OUTP")):
-        raise CannotRun("needs 1 % of room between OUTL and the lower of OUTH and OUTP")
+    controller.set("OUTL", 0)
+    for limit in ("OUTH", "OUTP"):
+        controller.set(limit, max(controller.get(limit), 10))
     controller.command(Command.MANUAL)
-    for value in (lowest + 10, lowest):
+    for value in (10, 0):
         controller.set("OUT%", value)
         if not controller.eventually(lambda right=value: controller.get("OUT%") == right, LAMP_SECONDS):
             raise controller.fault(f"shows OUT% = {controller.get('OUT%')} with the manual output at {value}")

@@ -43,7 +43,7 @@ def test_reply_just_inside_the_timeout_is_taken(kv_master):
 
     def attempt(delay):
         start(kv_master, READ)
-        kv_master.clock.sleep(kv_master.last_heard.earliest + delay - kv_master.clock.now())
+        kv_master.wait(kv_master.last_heard.earliest + delay - kv_master.clock.now())
         kv_master.reply(1, READ.reply)
         code, _ = kv_master.expect_end([0, Master.TIMED_OUT], "after a slow reply")
         kv_master.release()

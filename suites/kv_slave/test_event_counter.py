@@ -3,7 +3,16 @@
 from contextlib import contextmanager
 
 from harness.catalog.sources import KV_NANO_SERIAL
-from harness.checks import broadcast_scratch, cases, expect_exception, expect_silence, only, scratch, source
+from harness.checks import (
+    broadcast_scratch,
+    cases,
+    expect_exception,
+    expect_silence,
+    long_running,
+    only,
+    scratch,
+    source,
+)
 from harness.checks.damage import flipped
 from harness.checks.modbus_cases import WRITES, any_read, functions, has, write_request
 from harness.protocols.modbus import (
@@ -108,6 +117,7 @@ def test_request_to_another_station_does_not_count(slave):
 
 @manual
 @counts_events
+@long_running
 def test_count_stops_at_65535(slave):
     slave.endpoint.permissions.require_long_checks()
     with counting(slave, 0xFFFE, "65536 more"):

@@ -2,7 +2,17 @@
 
 from harness.catalog.memory import overlap
 from harness.catalog.modbus import Subject
-from harness.checks import cases, distinct, expect, expect_exception, expect_values, inverted, source, unchanged
+from harness.checks import (
+    cases,
+    distinct,
+    expect,
+    expect_exception,
+    expect_values,
+    inverted,
+    long_running,
+    source,
+    unchanged,
+)
 from harness.checks.modbus_cases import areas, writable_areas, writable_tables
 from harness.checks.scratch import free_runs
 from harness.errors import CannotRun
@@ -154,6 +164,7 @@ def as_bits(word):
 
 @source(Subject.MAP)
 @cases(area=writable_areas)
+@long_running
 def test_every_address_holds_its_own_value(slave, area):
     slave.endpoint.permissions.require_long_checks()
     slave.endpoint.permissions.require(area.kind.hazards)

@@ -18,7 +18,7 @@ def test_device_returns(slave, rack):
 @source(KV_NANO_SERIAL, "10-20")
 @only(has(Function.EVENT_COUNTER))
 def test_event_counter_is_cleared(slave, rack):
-    rack.switchable(slave.endpoint)
+    rack.power.switchable(slave.endpoint)
     for _ in range(50):
         slave.call(any_read(slave))
     requests_since = rack.power_cycle(slave)
@@ -28,9 +28,9 @@ def test_event_counter_is_cleared(slave, rack):
 
 @source(KCE_MANUAL, "6.2")
 def test_stored_parameter_is_kept(controller, rack):
-    rack.switchable(controller.endpoint)
+    rack.power.switchable(controller.endpoint)
     span, value = scratch_register(controller)
     controller.write(span.table, span.address, [value])
-    controller.clock.sleep(STORING_TIME)
+    controller.wait(STORING_TIME)
     rack.power_cycle(controller)
     expect_values(controller, span.table, span.address, [value], "after a power cycle")

@@ -95,7 +95,7 @@ def test_response_just_inside_the_timeout_is_taken(free_port):
     def attempt(delay):
         open_with_timeout(free_port)
         sent = free_port.request_sending(b"M")
-        free_port.clock.sleep(sent.earliest + delay - free_port.clock.now())
+        free_port.wait(sent.earliest + delay - free_port.clock.now())
         free_port.deliver(b"OK")
         # Past the timeout too, which the response must have ended.
         timed_out = panel.eventually(lambda: panel.get(NonProcedure.LINE_ERROR), nominal)

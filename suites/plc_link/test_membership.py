@@ -19,7 +19,7 @@ def expect_sharing(sender, receiver, when):
 
 
 def require_own_channel(link, rack, *watchers):
-    channel = rack.switchable(link.endpoint)
+    channel = rack.power.switchable(link.endpoint)
     if any(each.endpoint.device_name in channel.devices for each in watchers):
         raise CannotRun(f"needs {link.endpoint.device_name} on a supply channel of its own")
 
@@ -82,7 +82,7 @@ def test_master_reports_a_slave_without_power_and_recovers(link, rack):
     master, own = link.master, link.endpoint.station
     require_own_channel(link, rack, master)
     master.wait_until_linked()
-    with rack.unpowered(link):
+    with rack.power.unpowered(link):
         master.wait_for(Link.ERROR, own, 1, "while that station has no power")
         master.wait_for(Link.LINKED, own, 0, "while that station has no power")
     master.wait_until_linked("after a station's power returned")
@@ -96,7 +96,7 @@ def test_slave_reports_a_master_without_power_and_recovers(link, rack):
     master = link.master
     require_own_channel(master, rack, link)
     link.wait_until_linked()
-    with rack.unpowered(master):
+    with rack.power.unpowered(master):
         link.wait_for(Link.ERROR, 0, 1, "while the master has no power")
     link.wait_until_linked("after the master's power returned")
     link.wait_for(Link.ERROR, 0, 0, "after the master's power returned")
@@ -109,7 +109,7 @@ def test_master_does_not_miss_a_listener(link, rack):
     master = link.master
     require_own_channel(link, rack, *link.others)
     master.wait_until_linked()
-    with rack.unpowered(link):
+    with rack.power.unpowered(link):
         if master.eventually(lambda: any(master.panel.read(Link.ERROR, 16)), master.patience):
             raise master.fault(f"reports a link error while only {link.endpoint.device_name}, a listener, is off")
 

@@ -1,11 +1,14 @@
 """One output of a supply, with the devices that hang on it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 
 from harness.bench.clock import Clock
+from harness.bench.journal import Entry
 from harness.bench.logbook import Event, Logbook
 from harness.bench.power.supply import Levels, PowerSupply
-from harness.errors import BenchError
+from harness.bench.undo import Record, UndoLog
+from harness.errors import BenchError, CannotRun
 from harness.testbed.schema import Power
 
 _SETTLE_SECONDS = 15.0
@@ -14,12 +17,20 @@ _OFF_VOLTS = 1.0
 
 
 class PowerChannel:
-    def __init__(self, supply: PowerSupply, devices: Mapping[str, Power], clock: Clock, logbook: Logbook) -> None:
+    def __init__(
+        self,
+        supply: PowerSupply,
+        devices: Mapping[str, Power],
+        clock: Clock,
+        logbook: Logbook,
+        undo: UndoLog,
+        owner: Callable[[], Record],
+    ) -> None:
         first = next(iter(devices.values()))
         amps = [power.amps for power in devices.values()]
         volts = next((power.volts for power in devices.values() if power.volts), None)
         self.name = f"channel {first.channel} of {first.supply}"
-        self.devices = list(devices)
+        self.devices = dict(devices)
         self.wanted = Levels(volts, sum(filter(None, amps)) if all(amps) else None)
         self.switched_on_at: float | None = None
         self._number = first.channel
@@ -29,6 +40,10 @@ class PowerChannel:
         self._logbook = logbook
         self._off_since: float | None = None
         self._found: tuple[bool | None, Levels] | None = None
+        self._undo = undo
+        self._owner = owner
+        self._entries: list[Entry] = []
+        self.trouble: BenchError | None = None
 
     def is_on(self) -> bool | None:
         return self._supply.is_on(self._number)
@@ -39,34 +54,101 @@ class PowerChannel:
     def measure_volts(self) -> float | None:
         return self._supply.measure_volts(self._number)
 
+    def measure_amps(self) -> float | None:
+        return self._supply.measure_amps(self._number)
+
+    def describe(self) -> str:
+        return self._supply.describe()
+
+    @property
+    def volts_range(self) -> tuple[float, float]:
+        """What every device on it is declared to work in."""
+        powers, rated = self.devices.values(), self.wanted.volts or 0
+        return max(each.min_volts or rated for each in powers), min(each.max_volts or rated for each in powers)
+
+    @contextmanager
+    def at_volts(self, volts: float) -> Iterator[None]:
+        low, high = self.volts_range
+        if not low <= volts <= high:
+            raise CannotRun(f"needs min_volts and max_volts around {volts:g} V on every device of {self.name}")
+        try:
+            with self._watching():
+                self._remember()
+                self._supply.set_levels(self._number, Levels(volts))
+                self._confirm(True, lambda found: abs(found - volts) <= 0.02 * volts + 0.1, "raise amps, or check it")
+                self._logbook.add(Event(self._clock.now(), f"{self.name} is at {volts:g} V"))
+            yield
+        finally:
+            with self._watching():
+                self._supply.set_levels(self._number, self.wanted)
+
+    def interrupt(self, seconds: float) -> float:
+        """Returns the longest that the power can have been off."""
+        if any(round(seconds * 1000) not in each.interruptions_ms for each in self.devices.values()):
+            raise CannotRun(f"needs {seconds * 1000:g} in interruptions_ms of every device on {self.name}")
+        with self._watching():
+            self._remember()
+            self._off_since = began = self._clock.now()
+            self._supply.interrupt(self._number, lambda: self._clock.sleep(seconds))
+            self._off_since, self.switched_on_at = None, self._clock.now()
+        self._logbook.add(Event(began, f"{self.name} was interrupted for {seconds * 1000:g} ms"))
+        return self.switched_on_at - began
+
+    def adopt(self, entry: Entry) -> None:
+        """Takes an interrupted run's word for how the channel was found."""
+        if not self._entries:
+            self._found = entry.record["on"], Levels(entry.record["volts"], entry.record["amps"])
+            self._off_since = None if self.is_on() else self._clock.now()
+        self._entries.append(entry)
+
+    @contextmanager
+    def _watching(self) -> Iterator[None]:
+        try:
+            yield
+        except BenchError as error:
+            self.trouble = self.trouble or error
+            raise
+
     def prepare(self) -> None:
         """Sets the levels, and switches on if it is known to be off."""
-        was_on = self._remember()
-        self._supply.set_levels(self._number, self.wanted)
-        if was_on is False:
+        with self._watching():
+            was_on = self._remember()
+            self._supply.set_levels(self._number, self.wanted)
+        if was_on is False or self._off_since is not None:
             self.on()
 
     def on(self) -> None:
-        if self._remember() is False and self._off_since is None:
-            self._off_since = self._clock.now()  # it may have gone off only just now
-        if self._off_since is not None:
-            self._clock.sleep(self._off_since + self.off_seconds - self._clock.now())
-        self._supply.set_levels(self._number, self.wanted)
-        self._supply.switch(self._number, True)
-        self._off_since, self.switched_on_at = None, self._clock.now()
-        self._logbook.add(Event(self._clock.now(), f"{self.name} switched on"))
-        least = 0.9 * (self.wanted.volts or 0)
-        self._confirm(
-            True, lambda volts: volts >= least, "check for a short, and raise amps if the limit holds it down"
-        )
+        with self._watching():
+            if self._remember() is False and self._off_since is None:
+                self._off_since = self._clock.now()  # it may have gone off only just now
+            if self._off_since is not None:
+                self._clock.sleep(self._off_since + self.off_seconds - self._clock.now())
+                self._logbook.floor.add(self._off_since, self._off_since + self.off_seconds)
+            self._supply.set_levels(self._number, self.wanted)
+            self._supply.switch(self._number, True)
+            self._off_since, self.switched_on_at = None, self._clock.now()
+            self._logbook.add(Event(self._clock.now(), f"{self.name} switched on"))
+            least, cure = 0.9 * (self.wanted.volts or 0), "check for a short, and raise amps if the limit holds it down"
+            self._confirm(True, lambda volts: volts >= least, cure)
 
     def off(self) -> None:
-        self._remember()
-        self._off_since = self._clock.now()
-        self._supply.switch(self._number, False)
-        self._confirm(False, lambda volts: abs(volts) < _OFF_VOLTS, "check for a second source of power")
+        with self._watching():
+            self._remember()
+            self._off_since = self._clock.now()
+            self._supply.switch(self._number, False)
+            self._confirm(False, lambda volts: abs(volts) < _OFF_VOLTS, "check for a second source of power")
         self._off_since = self._clock.now()
         self._logbook.add(Event(self._clock.now(), f"{self.name} is off"))
+
+    @property
+    def old_value(self) -> str:
+        on, levels = self._found or (None, Levels())
+        state = [
+            "off" if on is False else "on",
+            levels.volts and f"{levels.volts:g} V",
+            levels.amps and f"{levels.amps:g} A",
+        ]
+        return f"{self.name}: {', '.join(each for each in state if isinstance(each, str))}"
 
     def put_back(self) -> None:
         if self._found is None:
@@ -78,10 +160,16 @@ class PowerChannel:
             self.on()
         self._supply.set_levels(self._number, levels)
         self._found = None
+        while self._entries:
+            self._undo.strike(self._entries.pop())
 
     def _remember(self) -> bool | None:
         on = self.is_on()
-        self._found = self._found or (on, self.levels())
+        if self._found is None and self._undo.keeping:
+            levels = self.levels()
+            self._found = on, levels
+            record = {"on": on, "volts": levels.volts, "amps": levels.amps}
+            self._entries += self._undo.write_down(self._owner, self.old_value, record)
         return on
 
     def _confirm(self, on: bool, reached: Callable[[float], bool], cure: str) -> None:

@@ -1,9 +1,29 @@
 """Power switched by a person."""
 
+import threading
 from collections.abc import Callable
+from contextlib import suppress
 
 from harness.bench.power.supply import PowerSupply
 from harness.errors import BenchError
+
+_PATIENCE = 900
+
+
+def ask_at_the_keyboard(question: str) -> None:
+    """Raises EOFError if nobody answers."""
+    answered = threading.Event()
+
+    def read() -> None:
+        with suppress(EOFError, OSError, ValueError):
+            input(question)
+            answered.set()
+
+    reader = threading.Thread(target=read, daemon=True)
+    reader.start()
+    reader.join(_PATIENCE)
+    if not answered.is_set():
+        raise EOFError
 
 
 class PromptSupply(PowerSupply):

@@ -66,6 +66,16 @@ class ScpiSupply(PowerSupply):
         self._select(channel)
         return self._number(self._dialect.measure_volts, channel)
 
+    def measure_amps(self, channel: int) -> float:
+        self._select(channel)
+        return self._number(self._dialect.measure_amps, channel)
+
+    def catch_up(self) -> None:
+        self.describe()
+
+    def describe(self) -> str:
+        return self._query("*IDN?", 1)
+
     def close(self) -> None:
         self._instrument.close()
 

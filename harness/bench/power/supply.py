@@ -1,6 +1,7 @@
 """What every kind of power supply offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 
@@ -28,5 +29,23 @@ class PowerSupply(ABC):
     def measure_volts(self, channel: int) -> float | None:
         return None
 
+    def measure_amps(self, channel: int) -> float | None:
+        return None
+
+    def interrupt(self, channel: int, wait: Callable[[], object]) -> None:
+        try:
+            self.switch(channel, False)
+            wait()
+        finally:
+            self.switch(channel, True)
+
+    def catch_up(self) -> None:
+        """Returns once it has carried out all that it was sent."""
+        return
+
+    def describe(self) -> str:
+        return ""
+
     def close(self) -> None:
+        """It may be used again afterwards."""
         return

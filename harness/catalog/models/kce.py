@@ -128,6 +128,7 @@ TABLE = ParameterTable(
     banks=(1, 2),
     rescale_order=("InPt", "C-F", "DP", "PVLO", "PVHI"),
     harmless="D-1",
+    version="VER",
     command_register=254,
 )
 

@@ -1,0 +1,47 @@
+"""`hil restore`."""
+
+from typing import Annotated
+
+import typer
+
+from harness.cli.console import TestbedFile, Wait, WaitMinutes, load_testbed, opened_rack, say, warn
+from harness.errors import BenchError, ExitCode
+
+
+def restore(
+    file: TestbedFile,
+    show: Annotated[bool, typer.Option("--list", help="Show the old values, and change nothing.")] = False,
+    discard: Annotated[bool, typer.Option("--discard", help="Show the old values, and give them up.")] = False,
+    wait: Wait = False,
+    wait_minutes: WaitMinutes = 720,
+) -> None:
+    """Put back what an interrupted run changed."""
+    from harness.drivers import recovery
+    from harness.plugin.opening import stranger_warnings
+
+    loaded = load_testbed(file)
+    devices = list(loaded.testbed.devices)
+    with opened_rack(loaded, devices, simulate=False, wait=wait * 60 * wait_minutes) as rack:
+        own, strangers = recovery.own_entries(rack.bench, devices), recovery.strangers(rack.bench)
+        if show or discard:
+            for entry in own + strangers:
+                say(f"{'given up' if discard else 'to put back'}: {entry.old_value}")
+                if discard:
+                    rack.bench.undo.strike(entry)
+            if own or strangers:
+                return
+        troubles = []
+        for rig in sorted(set(loaded.layout.rigs.values())):
+            try:
+                troubles += [str(failure.error) for failure in rack.recover(rig)]
+            except BenchError as error:  # a supply that is out of reach; the other rigs are still put back
+                troubles.append(str(error))
+        for text in (*dict.fromkeys(troubles), *stranger_warnings(rack.bench)):
+            warn(text)
+    # Closing the rack tried once more, and has raised unless all that was taken over went back.
+    for old_value in rack.recovered:
+        say(f"put back and verified: {old_value}")
+    if strangers or len(rack.recovered) < len(own):
+        raise typer.Exit(ExitCode.NO_VERDICT)
+    if not own:
+        say("Nothing to put back.")

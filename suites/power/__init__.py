@@ -1,0 +1,1 @@
+"""Power as a test, for every kind of device."""
