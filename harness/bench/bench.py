@@ -15,7 +15,7 @@ from harness.catalog.hardware import Mode
 from harness.errors import BenchError
 from harness.testbed.endpoints import Endpoint, Layout
 from harness.testbed.schema import Bus, Power
-from harness.traffic.recorder import Recorder
+from harness.traffic.recorder import Recorder, file_for
 
 _RETURN_SECONDS, _RETURN_POLL = 15.0, 0.2  # for a converter that has vanished
 
@@ -45,11 +45,18 @@ class Bench:
         if name not in self._lines:
             bus = self.layout.testbed.buses[name]
             wire = self._open_wire(name, bus, _RETURN_SECONDS * vanished)
-            modes = dict.fromkeys(each.port.mode for each in self.layout.on_bus(name))
-            settings = " ".join(str(each) for each in (bus.interface, bus.baud, bus.framing, *modes) if each)
-            recorder = Recorder(self._traffic_folder, name, settings) if self._traffic_folder else None
+            folder = self._traffic_folder
+            recorder = Recorder(file_for(folder, name), name, self.settings_of(name)) if folder else None
             self._lines[name] = Line(name, bus, wire, self.clock, self.logbook, recorder)
         return self._lines[name]
+
+    def open_line(self, name: str) -> Line | None:
+        return self._lines.get(name)
+
+    def settings_of(self, name: str) -> str:
+        """For the head of a capture."""
+        bus, modes = self.layout.testbed.buses[name], dict.fromkeys(each.port.mode for each in self.layout.on_bus(name))
+        return " ".join(str(each) for each in (bus.interface, bus.baud, bus.framing, *modes) if each)
 
     def owner(self, port: Endpoint) -> Record:
         """Who a port is, in terms that do not depend on the names in the testbed."""

@@ -51,12 +51,9 @@ class Line:
         self, name: str, bus: Bus, wire: Wire, clock: Clock, logbook: Logbook, recorder: Recorder | None = None
     ) -> None:
         self.name = name
-        self.bus = bus
         self.clock = clock
         self.wire = wire
-        self.silence = frame_silence(bus.baud, bus.character_bits) if bus.baud else 0.0
-        # A byte is seen only once all of it has arrived and the converter has passed it on.
-        self.uncertainty = bus.latency_ms / 1000 + bus.character_time
+        self._adopt(bus)
         self.selected: str | None = None  # host link: the port whose link is open; "" for none, None if unknown
         self._logbook = logbook
         self._recorder = recorder
@@ -135,6 +132,16 @@ class Line:
         """Lets the line go quiet when what comes answers no request, as after a power-on. It is still recorded."""
         self._last = None
         self.linger()
+
+    def tune(self, bus: Bus) -> None:
+        self.wire.tune(bus)
+        self._adopt(bus)
+
+    def _adopt(self, bus: Bus) -> None:
+        self.bus = bus
+        self.silence = frame_silence(bus.baud, bus.character_bits) if bus.baud else 0.0
+        # A byte is seen only once all of it has arrived and the converter has passed it on.
+        self.uncertainty = bus.latency_ms / 1000 + bus.character_time
 
     def close(self) -> None:
         self.wire.close()

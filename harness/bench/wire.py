@@ -25,7 +25,9 @@ Input = Literal["dsr", "cts"]
 
 class Wire(Protocol):
     url: str
-    lost: bool
+
+    @property
+    def lost(self) -> bool: ...
 
     @property
     def sets_rate(self) -> bool:

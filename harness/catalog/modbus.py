@@ -173,6 +173,7 @@ class SlaveProfile:
     read_only_write: Permitted = (Outcome.ILLEGAL_ADDRESS, Outcome.ILLEGAL_FUNCTION, Outcome.ILLEGAL_VALUE)
     obeys_broadcast: tuple[bool, ...] = (True,)
     timeouts: Timeouts | None = None
+    lists_every_function: bool = True  # False: it may have others, which could do anything
     slave_id: int | None = None
     parameters: ParameterTable | None = None
 

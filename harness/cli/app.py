@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from harness import __version__
-from harness.cli import check, mutate, power, report, restore, run, send, sim
+from harness.cli import check, diagnose, doctor, mutate, power, replay, report, restore, run, send, sim, soak
 from harness.cli.console import say, warn
 from harness.errors import BenchError, CannotRun, DeviceFault, ExitCode, InputError
 
@@ -19,15 +19,8 @@ app = typer.Typer(
     epilog="Exit codes: 0 passed, 1 a device failed a check, 2 wrong usage or input, 3 the bench gave no verdict.",
 )
 for command in (
-    run.run,
-    check.check,
-    sim.sim,
-    power.power,
-    restore.restore,
-    report.report,
-    report.compare,
-    mutate.mutate,
-    check.schema,
+    *(run.run, check.check, doctor.doctor, doctor.ports, power.power, restore.restore, report.report, report.compare),
+    *(diagnose.diagnose, replay.replay, soak.soak, diagnose.monitor, sim.sim, mutate.mutate, check.schema),
 ):
     app.command()(command)
 app.command(context_settings={"ignore_unknown_options": True})(send.send)  # a negative value is no option

@@ -2,9 +2,9 @@
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import IO, TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from harness.drivers.rack import Rack
     from harness.testbed.endpoints import Endpoint
     from harness.testbed.loading import LoadedTestbed
+    from harness.traffic.faults import Rule
 
 TestbedFile = Annotated[Path, typer.Argument(metavar="FILE", help="The testbed file.", show_default=False)]
 PytestArgs = Annotated[list[str] | None, typer.Argument(metavar="[-- PYTEST ARGS]", show_default=False)]
@@ -23,6 +24,10 @@ Wait = Annotated[bool, typer.Option("--wait", help="Wait for a bench that is in 
 WaitMinutes = Annotated[float, typer.Option(metavar="N", min=0, help="The longest that --wait waits.")]
 Baseline = Annotated[Path | None, typer.Option(metavar="DIR", help="Show the differences from this earlier run.")]
 Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same values and order.")]
+CaptureFile = Annotated[Path, typer.Argument(metavar="CAPTURE", help="A log or a capture.", show_default=False)]
+FaultRules = Annotated[
+    list[str] | None, typer.Option("--fault", metavar="[BUS:]RULE", help="Spoil a line: corrupt,function=3,rate=0.1.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Simulate = Annotated[bool, typer.Option("--simulate", help="Play the bench on the simulator.")]
 
@@ -73,3 +78,44 @@ def opened_rack(
             with uninterrupted():
                 if unrestored := rack.close():
                     raise BenchError("\n".join(unrestored))
+
+
+@contextmanager
+def new_file(path: Path, source: Path) -> Iterator[IO[bytes]]:
+    """Takes the place of `path` only once it is whole, and never that of the file that it is made from."""
+    unfinished = path.with_name(f".{path.name}.part")
+    try:
+        if path.exists() and path.samefile(source):
+            raise InputError(f"{path} is the capture itself and would be lost; give another name")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with unfinished.open("wb") as file:
+            yield file
+        unfinished.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write there ({error.strerror}); give another name") from None
+    finally:
+        with suppress(OSError):
+            unfinished.unlink()
+
+
+def fault_rules(loaded: "LoadedTestbed", texts: Sequence[str]) -> "dict[str, list[Rule]]":
+    """By bus. A rule that names none is for every bus whose devices answer requests."""
+    from harness.catalog.hardware import Mode
+    from harness.testbed.problems import suggest
+    from harness.traffic.dialects import protocol_of
+    from harness.traffic.faults import Rule
+
+    answering = (each for each in loaded.layout.endpoints if each.port.mode in (Mode.MODBUS_SLAVE, Mode.HOST_LINK))
+    protocols = {each.port.bus: protocol_of(each) for each in answering}
+    rules: dict[str, list[Rule]] = {}
+    for text in texts:
+        bus, _, words = text.rpartition(":")
+        if not protocols or (bus and bus not in protocols):
+            raise InputError(f"--fault {text}: no such bus has a slave or a host link port; {suggest(bus, protocols)}")
+        try:
+            for name in [bus] if bus else protocols:
+                rules.setdefault(name, []).append(rule := Rule.parse(words))
+                rule.require_fit(protocols[name])
+        except ValueError as error:
+            raise InputError(f"--fault {text}: {error}") from None
+    return rules

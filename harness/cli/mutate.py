@@ -58,6 +58,8 @@ def mutate(
             verdict = f"caught by {each.caught_by} (check {each.checks_run})" if each.caught_by else "SURVIVED"
             say(f"{each.defect} on {each.port}: {verdict}")
             judged.append(each)
+        pool.close()
+        pool.join()
     survivors = [each for each in judged if not each.caught_by]
     tried = {each.defect for each in judged}
     unfit = f"; {len(names) - len(tried)} fit no port of these testbeds" * (len(tried) < len(names))

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from harness.cli.console import TestbedFile, load_testbed, say, warn
+from harness.cli.console import FaultRules, TestbedFile, fault_rules, load_testbed, say, warn
 from harness.errors import BenchError, InputError
 
 
@@ -14,6 +14,7 @@ def sim(
     file: TestbedFile,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the testbed.yaml that points at it.")],
     tcp: Annotated[bool, typer.Option("--tcp", help="Serve the buses on loopback TCP instead of ptys.")] = False,
+    fault: FaultRules = None,
 ) -> None:
     """Serve a bench in real time, as if it were hardware, until a signal."""
     from harness.sim.rack import SimulatedRack
@@ -23,7 +24,7 @@ def sim(
     loaded = load_testbed(file)
     served = out / "testbed.yaml"
     try:
-        server = Server(SimulatedRack(loaded), tcp=tcp)
+        server = Server(SimulatedRack(loaded), tcp=tcp, faults=fault_rules(loaded, fault or []))
     except OSError as error:
         raise BenchError(f"cannot open the simulator's ports ({error}); try --tcp, or a smaller bench") from None
     try:

@@ -26,6 +26,11 @@ class NotRun(CannotRun):
         super().__init__(f"not run: {str(cause).splitlines()[0]}")
 
 
+def is_same_firmware(read: str, given: str) -> bool:
+    """A register cannot hold the point of 9.00."""
+    return re.sub(r"\D", "", given).lstrip("0") == read.lstrip("0")
+
+
 class Rack:
     def __init__(self, bench: Bench, firmware: Mapping[str, str] | None = None) -> None:
         """`firmware` is what each device must report, if it reports any."""
@@ -33,6 +38,7 @@ class Rack:
         self.layout = bench.layout
         self.power = Cycling(self)
         self.recovered: list[str] = []  # the old values that an interrupted run had left
+        self.before_putting_back: list[Callable[[], object]] = []
         self._firmware = firmware or {}
         self._drivers: dict[str, Driver] = {}
         self._in_use: dict[str, Driver] = {}
@@ -82,6 +88,9 @@ class Rack:
             self._drivers[endpoint.id] = driver_class(endpoint, self.layout)(endpoint, self)
         return self._drivers[endpoint.id]
 
+    def is_lost(self, endpoint: Endpoint) -> bool:
+        return endpoint.id in self._lost
+
     def lose_touch(self, endpoint: Endpoint) -> None:
         if endpoint.id in self._drivers:
             self._drivers[endpoint.id].in_touch = False
@@ -123,6 +132,11 @@ class Rack:
     def end_check(self) -> tuple[DeviceFault | BenchError | None, list[Unrestored]]:
         """Lets the lines settle and puts everything back. Returns what went wrong with each."""
         trouble: DeviceFault | BenchError | None = None
+        while self.before_putting_back:
+            try:
+                self.before_putting_back.pop()()
+            except BenchError as error:
+                trouble = error
         for driver in list(self._in_use.values()):
             try:
                 driver.finish()
@@ -157,7 +171,7 @@ class Rack:
     def _compare_firmware(self, endpoint: Endpoint) -> None:
         name = endpoint.device_name
         read, given = self.bench.readings.get(name, {}).get("firmware"), self._firmware.get(name)
-        if read and given and re.sub(r"\D", "", given).lstrip("0") != read.lstrip("0"):
+        if read and given and not is_same_firmware(read, given):
             raise BenchError(
                 f"{endpoint} reports firmware {read}, and was said to have {given}; correct one of the two"
             )

@@ -6,6 +6,7 @@ import pytest
 
 from harness.catalog.hardware import Mode
 from harness.drivers.driver import Driver
+from harness.drivers.faults import Faults
 from harness.drivers.panel import Panel
 from harness.drivers.rack import Rack
 from harness.testbed.endpoints import Endpoint
@@ -24,6 +25,7 @@ PORTS: dict[str, Callable[[Endpoint], object]] = {
     "free_port": lambda port: port.port.mode is Mode.NON_PROCEDURE,
     "peer": lambda port: port.port.mode in (Mode.TEXT, Mode.NON_PROCEDURE),
     "device": lambda port: port.speaks_for_its_device,
+    "faults": lambda port: port.port.mode in (Mode.MODBUS_SLAVE, Mode.HOST_LINK),
     "link": lambda port: port.port.mode is Mode.PLC_LINK,
 }
 
@@ -38,6 +40,14 @@ def rack(request: pytest.FixtureRequest, endpoint: Endpoint) -> Rack:
 def panel(request: pytest.FixtureRequest, endpoint: Endpoint) -> Panel:
     """The control relays and memory of a KV Nano's port, reached through its host link port."""
     return request.config.stash[RACK].panel(endpoint)
+
+
+@pytest.fixture
+def faults(request: pytest.FixtureRequest, endpoint: Endpoint) -> Faults:
+    """Spoils the port's line as the test asks. The line is sound again before anything is put back."""
+    rack = request.config.stash[RACK]
+    rack.ready(endpoint)
+    return Faults(endpoint, rack)
 
 
 def _port_fixture(name: str, description: str) -> object:

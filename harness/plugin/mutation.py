@@ -69,6 +69,8 @@ class _Hunt:
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
         if session.testsfailed:  # a file that could not be collected
             return True
+        # The checks hold ports of the layout that they were collected with.
+        self._loaded = replace(self._loaded, layout=session.config.stash[RACK].layout)
         self._config, self._words = session.config, {item: _words_of(item) for item in session.items}
         self._rarity = Counter(word for words in self._words.values() for word in words)
         for mutant in self._mutants:

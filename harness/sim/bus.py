@@ -1,5 +1,6 @@
 """A simulated cable: bytes take time, talkers collide, and a listener on other settings hears noise."""
 
+import random
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -31,7 +32,9 @@ class _Burst:
 
 
 class SimulatedBus:
-    def __init__(self, timeline: Timeline, settings: Bus) -> None:
+    def __init__(self, timeline: Timeline, settings: Bus, byte_error_rate: float = 0.0) -> None:
+        self._byte_error_rate = byte_error_rate
+        self._chance = random.Random(0)
         self.timeline = timeline
         self.settings = settings
         self.slice_seconds = 0.004  # how often the converter is handed what has come
@@ -51,6 +54,10 @@ class SimulatedBus:
 
     def send(self, sender: Tap, data: bytes) -> float:
         """Returns when the last bit will have left."""
+        if rate := self._byte_error_rate:
+            chance = self._chance
+            # A parity error makes a byte no text, so that host link, with no checksum, cannot mistake it.
+            data = bytes(byte ^ 0x80 if chance.random() < rate else byte for byte in data)
         start = max(self.timeline.time, sender.free_at)
         character = sender.settings.character_time
         burst = _Burst(sender, sender.settings, data, start, start + len(data) * character)

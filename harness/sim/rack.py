@@ -19,6 +19,7 @@ from harness.sim.modbus_port import ModbusPort
 from harness.sim.modbus_slave import SlaveLogic
 from harness.sim.stream_ports import NonProcedurePort, TextPort
 from harness.sim.supply import SimulatedSupply
+from harness.sim.termination import byte_error_rate
 from harness.sim.timeline import Timeline
 from harness.testbed.endpoints import Endpoint
 from harness.testbed.loading import LoadedTestbed
@@ -27,8 +28,12 @@ from harness.testbed.loading import LoadedTestbed
 class SimulatedRack:
     def __init__(self, loaded: LoadedTestbed, *, sound: bool = False) -> None:
         testbed = loaded.testbed
+        self.layout = loaded.layout
         self.timeline = Timeline()
-        self.buses = {name: SimulatedBus(self.timeline, bus) for name, bus in testbed.buses.items()}
+        self.buses = {
+            name: SimulatedBus(self.timeline, bus, byte_error_rate(bus, loaded.layout.on_bus(name)) * (not sound))
+            for name, bus in testbed.buses.items()
+        }
         # A supply that a command or a person switches is played by a generic SCPI one.
         self.supplies = {name: SimulatedSupply(dialects()[each.dialect]) for name, each in testbed.supplies.items()}
         self.devices = {

@@ -4,15 +4,17 @@ import os
 import selectors
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 
 from harness.catalog.hardware import Interface
-from harness.sim.bus import SimulatedBus
 from harness.sim.converter import SimulatedConverter
+from harness.sim.faulty_line import FaultyConverter
 from harness.sim.rack import SimulatedRack
 from harness.sim.supply import SimulatedSupply
+from harness.traffic.dialects import protocol_of
+from harness.traffic.faults import Rule
 
 LOOPBACK = "127.0.0.1"
 _IDLE_SECONDS = 0.2
@@ -22,13 +24,15 @@ Receiver = Callable[[bytes], None]
 
 
 class Server:
-    def __init__(self, rack: SimulatedRack, *, tcp: bool) -> None:
+    def __init__(self, rack: SimulatedRack, *, tcp: bool, faults: Mapping[str, Sequence[Rule]]) -> None:
+        self._rack = rack
+        self._faults = faults
         self._timeline = rack.timeline
         self._resources = ExitStack()
         # epoll rounds its timeout up to a millisecond, which is eleven characters at 115200 bit/s.
         self._selector = self._resources.enter_context(selectors.SelectSelector())
         self.stopping = False
-        self.ports = {name: self._serve_bus(bus, tcp) for name, bus in rack.buses.items()}
+        self.ports = {name: self._serve_bus(name, tcp) for name in rack.buses}
         self.resources = {
             name: f"TCPIP::{LOOPBACK}::{self._listen(partial(_scpi_session, supply))}::SOCKET"
             for name, supply in rack.supplies.items()
@@ -47,11 +51,18 @@ class Server:
                 if isinstance(key.fileobj, socket.socket):
                     key.fileobj.close()
 
-    def _serve_bus(self, bus: SimulatedBus, tcp: bool) -> str:
-        if not (tcp or os.name == "nt" or bus.settings.interface is Interface.ETHERNET):
-            return self._serve_pty(bus)
+    def _converter(self, name: str, deliver: Receiver) -> SimulatedConverter | FaultyConverter:
+        rack, ports = self._rack, self._rack.layout.on_bus(name)
+        if name not in self._faults:
+            return SimulatedConverter(rack.buses[name], deliver)
+        devices = [rack.devices[each.device_name] for each in ports]
+        return FaultyConverter(rack.buses[name], deliver, protocol_of(ports[0]), self._faults[name], devices)
+
+    def _serve_bus(self, name: str, tcp: bool) -> str:
+        if not (tcp or os.name == "nt" or self._rack.buses[name].settings.interface is Interface.ETHERNET):
+            return self._serve_pty(name)
         client: list[Receiver] = [lambda data: None]
-        converter = SimulatedConverter(bus, lambda data: client[0](data))
+        converter = self._converter(name, lambda data: client[0](data))
 
         def session(send: Receiver) -> Receiver:
             def receive(data: bytes) -> None:
@@ -62,7 +73,7 @@ class Server:
 
         return f"socket://{LOOPBACK}:{self._listen(session)}"
 
-    def _serve_pty(self, bus: SimulatedBus) -> str:
+    def _serve_pty(self, name: str) -> str:
         import tty
 
         # The far end stays open here, so that the pty outlives each client.
@@ -80,7 +91,7 @@ class Server:
             with suppress(BlockingIOError):
                 converter.send(os.read(near, _MOST_AT_ONCE))
 
-        converter = SimulatedConverter(bus, deliver)
+        converter = self._converter(name, deliver)
         self._selector.register(near, selectors.EVENT_READ, receive)
         return os.ttyname(far)
 

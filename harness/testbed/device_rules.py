@@ -7,6 +7,7 @@ from harness.catalog.kv_blocks import block
 from harness.catalog.models import models
 from harness.catalog.models.kv_nano import KV_NANO
 from harness.protocols.framing import Encoding
+from harness.testbed.generic_rules import generic_problems
 from harness.testbed.problems import KeyPath, Problem, either, suggest
 from harness.testbed.program_rules import program_problems
 from harness.testbed.schema import Bus, Device, Port, StationBy, Testbed
@@ -27,6 +28,7 @@ def device_problems(testbed: Testbed, declared_buses: list[str]) -> Iterator[Pro
             continue
         yield from _memory_problems(path, device, model)
         yield from program_problems((*path, "program"), device.program, model)
+        yield from generic_problems((*path, "modbus"), device.modbus, model)
         yield from _shared_part_problems(path, device, model)
         for port_name, port in device.ports.items():
             yield from _port_problems((*path, "ports", port_name), model, port_name, port, testbed.buses.get(port.bus))

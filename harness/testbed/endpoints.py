@@ -12,6 +12,7 @@ from harness.catalog.kv_control import CONTROLS, Controls
 from harness.catalog.memory import Cells
 from harness.catalog.modbus import SlaveProfile, Timeouts
 from harness.catalog.models import models
+from harness.catalog.models.generic import declared_profile
 from harness.catalog.models.kv_nano import KV_NANO
 from harness.catalog.plc_link import CHANNELS, WORDS, SharedArea
 from harness.testbed.permissions import Permissions
@@ -92,6 +93,10 @@ class Endpoint:
         profile = self.model.slave
         if profile is None:
             raise ValueError(f"a {self.model.name} is no Modbus slave")
+        if declared := self.device.modbus:
+            profile = declared_profile(
+                declared.functions, declared.ranges, declared.limits, whole_map=declared.whole_map
+            )
         if self.device.modbus_map:
             profile = with_blocks(profile, self.model.memory, self.device.modbus_map)
         if default := profile.timeouts:

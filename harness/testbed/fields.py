@@ -20,7 +20,7 @@ def _lower(value: Any) -> Any:
 
 
 def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+    return [value] if isinstance(value, str | int) else value
 
 
 def _name(value: str) -> str:
@@ -42,6 +42,11 @@ def _usb_id(value: Any) -> Any:
             raise ValueError(f"{value} is no USB id; give up to four hex digits, as in 0403")
         return int(value, 16)
     return value
+
+
+def _function_code(value: Any) -> Any:
+    found = re.fullmatch("(?i)0x([0-9a-f]{1,2})|([0-9a-f]{1,2})h", value) if isinstance(value, str) else None
+    return int(found[1] or found[2], 16) if found else value
 
 
 def _addresses(value: Any) -> range:
@@ -66,6 +71,7 @@ Upper = Annotated[str, AfterValidator(lambda value: value.strip().upper())]
 Lower = Annotated[str, AfterValidator(_lower)]
 Framing = Annotated[str, AfterValidator(_framing), _TEXT_OR_NUMBER]
 UsbId = Annotated[int, BeforeValidator(_usb_id), _TEXT_OR_NUMBER]
+FunctionCode = Annotated[int, BeforeValidator(_function_code), _TEXT_OR_NUMBER]
 Addresses = Annotated[range, PlainValidator(_addresses), _TEXT_OR_NUMBER]
 Switch = Annotated[bool, WithJsonSchema({"enum": [True, False, *_SWITCH_WORDS]})]
 

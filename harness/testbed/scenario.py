@@ -17,6 +17,7 @@ from harness.testbed.schema import FormatNumber
 from harness.testbed.shaped import load_shaped, placed
 
 ANY_REPLY, NORMAL_REPLY, SILENCE = "any reply", "normal reply", "silence"
+MOST_STEPS = 10_000
 FOLDER = "scenarios"
 _MODBUS_EXPECTATION = re.compile(rf"{ANY_REPLY}|{NORMAL_REPLY}|{SILENCE}|exception 0[1-4]|-?\d{{1,5}}( -?\d{{1,5}})*")
 
@@ -38,7 +39,7 @@ class ScenarioFile(Section):
     model: Upper | None = None
     """If given, a bench whose device is another model leaves the scenario out."""
     source: Text = ""
-    steps: list[Step] = Field(min_length=1, max_length=10_000)
+    steps: list[Step] = Field(min_length=1, max_length=MOST_STEPS)
 
 
 @dataclass(frozen=True)

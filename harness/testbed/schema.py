@@ -14,6 +14,7 @@ from harness.testbed.fields import (
     Addresses,
     AnyCase,
     Framing,
+    FunctionCode,
     Lower,
     Name,
     Section,
@@ -216,6 +217,24 @@ class Program(Section):
     """CZK: it runs the helper ladder through which its Modbus master is checked."""
 
 
+class GenericSlave(Section):
+    functions: Several[FunctionCode] = Field(min_length=1)
+    """Those to check, of 1 to 6, 15, 16, 22 and 23."""
+    coils: Several[Addresses] = ()
+    inputs: Several[Addresses] = ()
+    holding: Several[Addresses] = ()
+    """Addresses, counted from 0: 0-99. With allow: [outputs] they are written, unless keep_out covers them."""
+    input_registers: Several[Addresses] = ()
+    limits: dict[FunctionCode, int] = Field(default={})
+    """By function, the largest count where that is below the specification's."""
+    whole_map: Switch = False
+    """It has no other addresses, so checks may read and write beyond these and expect exception 02."""
+
+    @property
+    def ranges(self) -> dict[Table, tuple[range, ...]]:
+        return {table: getattr(self, table) for table in Table}
+
+
 class Simulation(Section):
     defects: Several[Lower] = ()
     """Named firmware defects."""
@@ -240,6 +259,8 @@ class Device(Section):
     power: Power | None = None
     modbus_map: dict[AnyCase[Table], dict[Annotated[int, Field(ge=1, le=4)], Upper]] = Field(default={})
     """KV Nano: the first cell of each block that differs from the default, by table and block number."""
+    modbus: GenericSlave | None = None
+    """Model generic: its functions and its map."""
     program: Program = Program()
     """What the PLC's program holds. Undeclared means unknown, and the checks that need it skip."""
     long_checks: Switch = False

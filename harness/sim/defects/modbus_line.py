@@ -1,6 +1,7 @@
 """Defects in how a Modbus slave frames, addresses, times and counts."""
 
 import copy
+from collections import deque
 from collections.abc import Callable
 
 from harness.catalog.kv_control import Slave
@@ -11,6 +12,7 @@ from harness.sim.defects.modbus_patches import kv, plc, profile, reply, slave, s
 from harness.sim.defects.relay_patches import stretches
 from harness.sim.kv_slave_port import KvSlavePort
 from harness.sim.modbus_port import ModbusPort
+from harness.testbed.endpoints import by_ladder
 
 
 def _lenient(repair: Callable[[ModbusPort, bytes], bytes]) -> Patch:
@@ -96,7 +98,23 @@ def _counts_damaged(port: ModbusPort, sound: Sound, damaged: bytes) -> None:
     sound(damaged)
 
 
+def _hangs_after(first: int, second: int) -> Patch:
+    def patch(port: ModbusPort) -> None:
+        recent: deque[int] = deque(maxlen=2)
+
+        def answer(sound: Sound, pdu: bytes) -> None:
+            recent.append(pdu[0])
+            port.device.awake = list(recent) != [first, second]
+            if port.device.awake:
+                sound(pdu)
+
+        around(port, "answer", answer)
+
+    return patch
+
+
 DEFECTS = (
+    Defect("hangs-after-sequence", "it hangs if function 02H follows 17H", plc, _hangs_after(0x17, 0x02)),
     Defect("checksum-half-checked", "the checksum's last byte is not checked", slave, _lenient(_last_byte_fixed)),
     Defect(
         "swapped-crc-accepted",
@@ -167,7 +185,7 @@ DEFECTS = (
     Defect(
         "counter-survives-power",
         "power-off keeps the event counter",
-        kv,
+        lambda port: kv(port) and not by_ladder(port),  # giving a number clears it anyway
         changes("logic.reset", lambda _: lambda: None),
     ),
     Defect("loop-back-zeros", "loop-back returns 0000", kv, reply(0x08, lambda pdu: pdu[:3] + b"\0\0")),

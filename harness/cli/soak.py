@@ -1,0 +1,110 @@
+"""`hil soak`."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from harness.cli.console import (
+    FaultRules,
+    Seed,
+    Simulate,
+    TestbedFile,
+    fault_rules,
+    find_port,
+    load_testbed,
+    opened_rack,
+    say,
+    warn,
+)
+from harness.errors import ExitCode, InputError
+
+if TYPE_CHECKING:
+    from harness.checks.soak import Soak
+
+_DEFAULT_COUNT = 1000
+
+
+def soak(
+    file: TestbedFile,
+    device: Annotated[list[str] | None, typer.Option(metavar="DEVICE[/PORT]", help="By default, every port.")] = None,
+    simulate: Simulate = False,
+    count: Annotated[int | None, typer.Option(metavar="N", min=1, help="How many exchanges; by default 1000.")] = None,
+    minutes: Annotated[float | None, typer.Option(metavar="N", min=0, help="For how long.")] = None,
+    seed: Seed = 0,
+    cycle_every: Annotated[int | None, typer.Option(metavar="N", min=1, help="Power-cycle after N exchanges.")] = None,
+    fault: FaultRules = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder; by default one in reports.")] = None,
+    record: Annotated[
+        bool, typer.Option("--record", help="Keep all the traffic, not only that around faults.")
+    ] = False,
+) -> None:
+    """Send mixed traffic for a long time. Reports error rates and latencies, and exits 1 after any fault."""
+    from harness.catalog.hardware import Mode
+    from harness.checks.soak import Soak
+    from harness.checks.soak_run import SoakRun
+    from harness.results.folder import RunFolder
+
+    loaded, modes = load_testbed(file), (Mode.MODBUS_SLAVE, Mode.HOST_LINK)
+    ports = [find_port(loaded, name, modes) for name in device or ()]
+    ports = list(dict.fromkeys(ports)) or [each for each in loaded.layout.endpoints if each.port.mode in modes]
+    if not ports:
+        raise InputError(f"{file}: no port is a Modbus slave or a host link port; add one")
+    rules = fault_rules(loaded, fault or [])
+    folder = out or RunFolder.fresh(Path("reports"), f"soak-{loaded.testbed.name}").path
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.iterdir()):
+            raise InputError(f"{folder} is not empty; give --out a new folder")
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there ({error.strerror}); give --out another folder") from None
+    with opened_rack(
+        loaded, [each.device_name for each in ports], simulate=simulate, traffic=folder / "traffic" if record else None
+    ) as rack:
+        for port in ports if cycle_every else ():
+            rack.power.switchable(port)
+        soaks = [Soak(rack.ready(port), seed) for port in ports]
+        soaking = SoakRun(rack, soaks, folder, cycle_every, warn)
+        soaking.inject(rules)
+        try:
+            with suppress(KeyboardInterrupt):
+                soaking.run(count or (None if minutes is not None else _DEFAULT_COUNT), minutes)
+        finally:
+            soaking.save_captures(all_due=True)
+            report: dict[str, Any] = {"format": 1, "testbed": loaded.testbed.name, "simulated": simulate, "seed": seed}
+            report |= {
+                "power_cycles": soaking.cycles,
+                "ports": {each.driver.endpoint.id: _statistics(each) for each in soaks},
+            }
+            (folder / "soak.json").write_text(json.dumps(report, indent=1) + "\n", encoding="utf-8")
+            _show(report, folder)
+    if any(_statistics(each)["errors"] for each in soaks):
+        raise typer.Exit(ExitCode.FAILED)
+    raise typer.Exit(ExitCode.NO_VERDICT if soaking.given_up else ExitCode.PASSED)
+
+
+def _statistics(soak: "Soak") -> dict[str, Any]:
+    errors, total = (
+        {name: number for name, number in soak.outcomes.items() if name != "normal reply"},
+        soak.outcomes.total(),
+    )
+    times = {f"p{percent}": soak.latencies.percentile(percent) for percent in (50, 90, 99)} | {
+        "max": soak.latencies.longest
+    }
+    return {
+        "exchanges": total,
+        "errors": errors,
+        "error_rate": sum(errors.values()) / max(total, 1),
+        "latency_ms": {name: round(1000 * seconds, 2) for name, seconds in times.items()},
+        "uncertainty_ms": soak.driver.endpoint.bus.latency_ms,
+    }
+
+
+def _show(report: dict[str, Any], folder: Path) -> None:
+    for name, each in report["ports"].items():
+        errors = "".join(f", {number} {kind}" for kind, number in each["errors"].items())
+        times = ", ".join(f"{key} {value:g}" for key, value in each["latency_ms"].items())
+        say(f"{name}: {each['exchanges']} exchanges, {each['error_rate']:.3%} errors{errors}; latency in ms: {times}")
+    say(f"{report['power_cycles']} power cycles{' (SIMULATED)' * report['simulated']}. Results: {folder}")

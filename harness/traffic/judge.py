@@ -1,0 +1,132 @@
+"""Names what went wrong in each turn. A turn is held back for as long as its reply could still come late."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+from harness.protocols.framing import frame_silence
+from harness.traffic.dialects import Dialect
+from harness.traffic.record import Piece, Shape, Traits, Turn
+
+_LATE_TURNS = 4
+
+
+class Judge(ABC):
+    def __init__(self, dialect: Dialect, traits: Traits) -> None:
+        self.dialect = dialect
+        self.traits = traits
+        self.waiting: list[Turn] = []  # whose request has had no reply, or only its start
+        self._held: deque[Turn] = deque()
+
+    def judge(self, turns: Iterable[Turn | None]) -> Iterator[Turn]:
+        for turn in turns:
+            if turn:
+                self._judge(turn)
+                self._held.append(turn)
+            yield from self._release(_LATE_TURNS if turn else 0)
+        yield from self._release(0)
+
+    @abstractmethod
+    def request_of(self, turn: Turn) -> bytes | None:
+        """The body of its request, if that is sound. Notes what is wrong with one that is not."""
+
+    @abstractmethod
+    def echo_length(self, turn: Turn, request: bytes | None) -> tuple[int, int]:
+        """Where the request's own bytes start and end in what was received."""
+
+    @abstractmethod
+    def judge_frames(self, turn: Turn, request: bytes | None, frames: list[Piece]) -> bool:
+        """Returns whether the request needs no more reply."""
+
+    def note(self, turn: Turn, kind: str, piece: Piece, remark: str = "") -> None:
+        shown = self.dialect.show(turn.received[piece.start : piece.end])
+        turn.findings.append((kind, f"received {shown}" + f": {remark}" * bool(remark)))
+
+    def take_as_late(self, asker: Turn, turn: Turn, piece: Piece) -> None:
+        self.waiting.remove(asker)
+        came = turn.time_at(piece.start)
+        after = "" if came is None or asker.time is None else f", {1000 * (came - asker.time):.0f} ms after it"
+        shown = self.dialect.show(turn.received[piece.start : piece.end])
+        asker.findings.append(("late-reply", f"its reply {shown} came after the next request{after}"))
+
+    def _judge(self, turn: Turn) -> None:
+        request = self.request_of(turn) if turn.request else None
+        offset = self._take_rest_of_earlier_reply(turn)
+        start, end = self.echo_length(turn, request) if turn.request and not offset else (offset, offset)
+        pieces = self.dialect.cut(turn.received[end:], request) if len(turn.received) > end else []
+        for piece in pieces:
+            piece.start, piece.end = piece.start + end, piece.end + end
+        if end > start:
+            before = self.dialect.cut(turn.received[:start], None) if start else []
+            pieces = [
+                *(each if each.shape is Shape.FRAME else Piece(Shape.STRAY, each.start, each.end) for each in before),
+                Piece(Shape.ECHO, start, end),
+                *pieces,
+            ]
+        turn.pieces = pieces
+        was_cut = self.was_cut(turn, request)
+        settled = self.judge_frames(turn, request, [piece for piece in pieces if piece.shape is Shape.FRAME])
+        for piece in pieces:
+            if piece.shape is Shape.FRAME or (was_cut and piece.shape is Shape.TRUNCATED):
+                pass
+            elif piece.shape is Shape.TRUNCATED and not settled and request and piece is pieces[-1]:
+                continue  # judged once it is clear that the rest does not follow
+            elif not (was_cut and end > start and piece.shape is not Shape.ECHO):
+                self.note(turn, piece.shape, piece, piece.remark)
+            settled |= piece.shape not in (Shape.FRAME, Shape.ECHO, Shape.STRAY)
+            if piece.shape in (Shape.FRAME, Shape.SWAPPED, Shape.DAMAGED) and len(turn.chunks) > 1:
+                self._note_pauses(turn, piece)
+        if request and not settled and not was_cut:
+            self.waiting.append(turn)
+
+    def was_cut(self, turn: Turn, request: bytes | None) -> bool:
+        """Whether the program stopped reading because other bytes had filled the length that it expected."""
+        return False
+
+    def _take_rest_of_earlier_reply(self, turn: Turn) -> int:
+        earlier = self.waiting[-1] if self.waiting else None
+        if not earlier or not earlier.pieces or earlier.pieces[-1].shape is not Shape.TRUNCATED:
+            return 0
+        start = earlier.received[earlier.pieces[-1].start :]
+        whole = self.dialect.cut(start + turn.received, self.dialect.body(earlier.request))[0]
+        rest = whole.end - len(start)
+        if whole.shape is not Shape.FRAME or rest <= 0 or not self.is_rest(turn, rest):
+            return 0
+        self.take_as_late(earlier, turn, Piece(Shape.FRAME, 0, rest))
+        return rest
+
+    def is_rest(self, turn: Turn, length: int) -> bool:
+        return True
+
+    def _note_pauses(self, turn: Turn, piece: Piece) -> None:
+        traits, chunks = self.traits, turn.chunks
+        inside = [index for index, (start, _) in enumerate(chunks) if piece.start < start < piece.end]
+        if not inside or not traits.shows_chunks:
+            return
+        pauses = []
+        for index in inside:
+            (start, time), before = chunks[index], chunks[index - 1][1]
+            length = (chunks[index + 1][0] if index + 1 < len(chunks) else len(turn.received)) - start
+            if time is not None and before is not None:
+                pauses.append(time - before - length * (traits.character_time or 0))
+        longest = max(pauses, default=None)
+        if traits.character_time is not None and longest is not None:
+            silence = frame_silence(round(11 / traits.character_time), 11) if traits.character_time else 0
+            if longest <= silence + traits.least_pause:
+                return
+        apart = "" if longest is None else f", up to {1000 * longest:.0f} ms apart"
+        self.note(turn, "split-reply", piece, f"in {len(inside) + 1} pieces{apart}")
+
+    def give_up(self, turn: Turn) -> None:
+        self.waiting.remove(turn)
+        if turn.pieces and (last := turn.pieces[-1]).shape is Shape.TRUNCATED:
+            self.note(turn, last.shape, last, last.remark)
+        else:
+            turn.findings.append(("no-reply", "nothing answered it"))
+
+    def _release(self, keep: int) -> Iterator[Turn]:
+        held = self._held
+        while held and (len(held) > keep or held[0] not in self.waiting):
+            if held[0] in self.waiting:
+                self.give_up(held[0])
+            yield held.popleft()

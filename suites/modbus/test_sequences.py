@@ -1,0 +1,29 @@
+"""A slave keeps no state from one request to the next."""
+
+from itertools import product
+
+from harness.catalog.modbus import Subject
+from harness.checks import only, scratch, source
+from harness.checks.modbus_cases import WRITES, largest_area, plain_memory, tables, write_request
+from harness.errors import CannotRun
+from harness.protocols.modbus import Read, ReadEventCounter, ReadSlaveId
+
+
+def one_of_each(slave):
+    requests = [Read(table, largest_area(slave, table).addresses.start) for table in tables(slave.endpoint).values()]
+    for function in (each for each in WRITES if each in slave.profile.functions):
+        try:
+            span = scratch(slave, WRITES[function], 1)
+        except CannotRun:
+            continue
+        slave.save(span)
+        requests.append(write_request(function, span.address, slave.read(span.table, span.address)))
+    return [each for each in (*requests, ReadEventCounter(), ReadSlaveId()) if each.function in slave.profile.functions]
+
+
+@source(Subject.FUNCTIONS)
+@only(plain_memory)
+def test_each_function_may_follow_each(slave):
+    for first, second in product(one_of_each(slave), repeat=2):
+        slave.call(first)
+        slave.call(second, f"{second}, straight after {first}")
