@@ -1,13 +1,13 @@
 """How a family of devices behaves as a Modbus slave."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum, IntFlag, auto
 from functools import cached_property
 
 from harness.catalog.memory import Hazard, MemoryKind, overlap
 from harness.catalog.sources import Source
-from harness.protocols.modbus import Function, Outcome, Span, Table
+from harness.protocols.modbus import Function, Outcome, Request, Span, Table, WriteMany, WriteOne
 
 # The answers that a source permits. More than one makes an open point; the simulator gives the first.
 Permitted = tuple[Outcome, ...]
@@ -203,6 +203,13 @@ class SlaveProfile:
         area, parameter = self.area_at(table, address), self.parameters.at(address) if self.parameters else None
         name = "" if not area else parameter.name if parameter else area.cell_name(address)
         return f"{name} ({table} {address})" if name else f"{table} {address}"
+
+    def write_request(self, table: Table, address: int, values: Sequence[int]) -> Request:
+        """By the plainest function that it has."""
+        single = WriteOne.of(table, address, values[0])
+        return (
+            single if len(values) == 1 and single.function in self.functions else WriteMany.of(table, address, values)
+        )
 
     def read_limit(self, table: Table) -> int:
         return self.limits[table.read_function]

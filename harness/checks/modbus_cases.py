@@ -37,7 +37,8 @@ def tables(port: Endpoint) -> dict[str, Table]:
 
 
 def writable_tables(port: Endpoint) -> dict[str, Table]:
-    return {name: table for name, table in tables(port).items() if table.writable and plain_memory(port)}
+    written = {WRITES[function] for function in WRITES if function in port.profile.functions}
+    return {name: table for name, table in tables(port).items() if table in written and plain_memory(port)}
 
 
 def areas(port: Endpoint) -> dict[str, Area]:
@@ -66,7 +67,7 @@ def unmapped(slave: ModbusSlave, table: Table) -> int:
     for address in (60000, *range(0xFFFE, 0, -61)):
         if all(slave.profile.is_unmapped(table, address + offset) for offset in (-1, 0, 1)):
             return address
-    raise CannotRun(f"needs a map that leaves an address of {table} unused")
+    raise CannotRun(f"needs a map that is known to leave an address of {table} unused")
 
 
 def write_request(function: int, address: int, values: Sequence[int]) -> Request:

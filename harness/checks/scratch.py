@@ -8,7 +8,7 @@ from harness.catalog.modbus import Area
 from harness.drivers.controller import Controller
 from harness.drivers.modbus import ModbusSlave
 from harness.errors import CannotRun
-from harness.protocols.modbus import Span, Table
+from harness.protocols.modbus import Function, Span, Table
 from harness.testbed.endpoints import Endpoint
 
 _PAST_ANY_PARAMETER = 1000
@@ -35,6 +35,8 @@ def scratch(slave: ModbusSlave, where: Table | Area, count: int) -> Span:
         areas, table = [where], where.table
     else:
         areas, table = _plain_areas(slave.endpoint, where), where
+    if areas and not any(slave.endpoint.permissions.allows(*area.kind.hazards) for area in areas):
+        slave.endpoint.permissions.require(areas[0].kind.hazards)
     for run in (run for area in areas for run in free_runs(slave.endpoint, area)):
         if len(run) >= count:
             return Span(table, run.start, count)
@@ -75,6 +77,8 @@ def _is_harmless(port: Endpoint, span: Span) -> bool:
 
 def scratch_register(slave: ModbusSlave) -> tuple[Span, int]:
     """One register that any kind of slave lets a check write, and a valid value that it does not hold now."""
+    if Function.WRITE_REGISTER not in slave.profile.functions:
+        raise CannotRun(f"needs function 06H on {slave.endpoint.device_name}")
     span = slave.table[slave.table.harmless].span if isinstance(slave, Controller) else scratch(slave, Table.HOLDING, 1)
     slave.save(span)
     return span, other_than(slave.read(span.table, span.address))

@@ -23,8 +23,6 @@ from harness.protocols.modbus import (
     Request,
     Span,
     Table,
-    WriteMany,
-    WriteOne,
     written_span,
 )
 from harness.testbed.endpoints import Endpoint
@@ -74,9 +72,7 @@ class ModbusSlave(Driver):
         self.save(Span(table, address, len(values)))
         limit = self.profile.write_limit(table)
         for offset in range(0, len(values), limit):
-            part = values[offset : offset + limit]
-            start = address + offset
-            self.call(WriteOne.of(table, start, part[0]) if len(part) == 1 else WriteMany.of(table, start, part))
+            self.call(self.profile.write_request(table, address + offset, values[offset : offset + limit]))
 
     def event_counter(self) -> int:
         return self.call(ReadEventCounter())[1]

@@ -9,7 +9,7 @@ from harness.bench.undo import Record, Saved
 from harness.catalog.memory import overlap, without
 from harness.catalog.modbus import Area
 from harness.errors import CannotRun, DeviceFault
-from harness.protocols.modbus import Span, Table, WriteMany, WriteOne
+from harness.protocols.modbus import Span, Table
 
 if TYPE_CHECKING:
     from harness.drivers.modbus import ModbusSlave
@@ -82,8 +82,7 @@ class MemoryKeeper:
                 starts = dict.fromkeys(changed) if most == area.step else range(changed[0], end, most)
                 for at in starts:
                     values = old[at : min(at + most, end)]
-                    single = WriteOne.of(area.table, run[at], values[0])
                     with suppress(DeviceFault):
-                        self.slave.call(single if len(values) == 1 else WriteMany.of(area.table, run[at], values))
+                        self.slave.call(self.profile.write_request(area.table, run[at], values))
             if self._read(area, run) != old:
                 raise self.slave.fault("does not hold the old value that was written back")

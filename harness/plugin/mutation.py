@@ -97,12 +97,8 @@ class _Hunt:
         return self._passes_when_sound[item]
 
     def _install(self, mutant: Mutant | None) -> None:
-        simulated = SimulatedRack(self._loaded)
-        if mutant:
-            defect = defects()[mutant.defect]
-            for port in simulated.devices[mutant.port.partition("/")[0]].ports:
-                if defect.fits(port.endpoint):
-                    defect.apply(port)
+        wanted = {mutant.port.partition("/")[0]: [mutant.defect]} if mutant else {}
+        simulated = SimulatedRack(self._loaded, defects=wanted)
         running = self._config.pluginmanager.get_plugin("hil-running")
         assert isinstance(running, Running)
         self._config.stash[RACK] = running.rack = Rack(Bench(self._loaded.layout, VirtualEquipment(simulated)))

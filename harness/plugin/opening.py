@@ -31,7 +31,7 @@ def open_bench(
 
 def open_rehearsal(loaded: LoadedTestbed) -> Bench:
     """Sound simulated devices, behind ports that can do no more than the real ones."""
-    equipment = VirtualEquipment(SimulatedRack(loaded, sound=True))
+    equipment = VirtualEquipment(SimulatedRack(loaded, defects={}))
     for name, bus in loaded.testbed.buses.items():
         equipment.wires[name].sets_rate = sets_rate(bus.port or "")
     return Bench(loaded.layout, equipment)

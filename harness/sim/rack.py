@@ -1,5 +1,7 @@
 """Builds the devices, buses and supplies that a testbed describes."""
 
+from collections.abc import Mapping, Sequence
+
 from harness.catalog.hardware import Mode
 from harness.catalog.models import models
 from harness.catalog.models.kce import KCE
@@ -26,12 +28,14 @@ from harness.testbed.loading import LoadedTestbed
 
 
 class SimulatedRack:
-    def __init__(self, loaded: LoadedTestbed, *, sound: bool = False) -> None:
+    def __init__(self, loaded: LoadedTestbed, *, defects: Mapping[str, Sequence[str]] | None = None) -> None:
+        """`defects`, by device, takes the place of all that the testbed declares to be wrong."""
+        declared = {name: each.simulation.defects for name, each in loaded.testbed.devices.items()}
         testbed = loaded.testbed
         self.layout = loaded.layout
         self.timeline = Timeline()
         self.buses = {
-            name: SimulatedBus(self.timeline, bus, byte_error_rate(bus, loaded.layout.on_bus(name)) * (not sound))
+            name: SimulatedBus(self.timeline, bus, byte_error_rate(bus, loaded.layout.on_bus(name)) * (defects is None))
             for name, bus in testbed.buses.items()
         }
         # A supply that a command or a person switches is played by a generic SCPI one.
@@ -46,9 +50,8 @@ class SimulatedRack:
         for device in self.devices.values():
             if power := device.declared.power:
                 self.supplies[power.supply].connect(power.channel, device)
-        if problems := [
-            each for name, device in self.devices.items() if not sound for each in apply_defects(name, device)
-        ]:
+        wanted = declared if defects is None else defects
+        if problems := [each for name in wanted for each in apply_defects(name, self.devices[name], wanted[name])]:
             raise loaded.refusal(problems)
         self.timeline.run_until(0.0)
 

@@ -27,6 +27,10 @@ def generic_problems(path: KeyPath, declared: GenericSlave | None, model: Model)
             )
         elif not declared.ranges[table := FUNCTIONS[function]]:
             yield Problem((*path, "functions"), f"function {function} works on {table}; list their addresses too")
+    for single, block in ((0x05, 0x0F), (0x06, 0x10)):
+        writes = [each for each in declared.functions if each > 4 and FUNCTIONS.get(each) is FUNCTIONS[single]]
+        if writes and not {single, block} & set(writes):
+            yield Problem((*path, "functions"), f"old values go back by function {single} or {block}; add one of them")
     for table, runs in declared.ranges.items():
         ordered = sorted(runs, key=min)
         if runs and table.read_function not in declared.functions:

@@ -6,6 +6,7 @@ from harness.checks import cases, expect, expect_exception, expect_values, inver
 from harness.checks.modbus_cases import WRITES, any_read, functions, has, tables, unmapped, write_request
 from harness.protocols.modbus import Function, Other, Outcome, Read, ReadWrite, Table, WriteMany, WriteOne
 
+UNASSIGNED = 0x37  # neither public, reserved nor open to vendors (Modbus application protocol 5 and annex A)
 # Each has the data that its function takes, so that only the code is wrong. None restarts or silences a device.
 _WITHOUT_WRITES = {
     **dict.fromkeys((0x01, 0x02, 0x04), b"\0\0\0\1"),
@@ -17,6 +18,8 @@ _WITHOUT_WRITES = {
 
 
 def unknown_functions(port):
+    if not port.profile.lists_every_function:
+        return {f"{UNASSIGNED:02X}H": UNASSIGNED}
     known = port.profile.functions | port.profile.optional_functions
     return {f"{code:02X}H": code for code in sorted({*_WITHOUT_WRITES, *WRITES} - known)}
 
@@ -27,7 +30,7 @@ def test_unknown_function_is_refused(slave, function):
     if function in WRITES:
         request = write_request(function, unmapped(slave, WRITES[function]), [0])
     else:
-        request = Other(function, _WITHOUT_WRITES[function])
+        request = Other(function, _WITHOUT_WRITES.get(function, b""))
     expect_exception(slave, request, Outcome.ILLEGAL_FUNCTION)
     slave.call(any_read(slave), "the request after an unknown function")
 

@@ -16,7 +16,7 @@ from harness.checks import (
 from harness.checks.modbus_cases import areas, writable_areas, writable_tables
 from harness.checks.scratch import free_runs
 from harness.errors import CannotRun
-from harness.protocols.modbus import Outcome, Read, Span, WriteMany, WriteOne
+from harness.protocols.modbus import Outcome, Read, Span, WriteMany
 
 
 def ends(port):
@@ -40,7 +40,11 @@ def gaps(port):
 
 def junctions(port):
     pairs = ((name, area, port.profile.area_at(area.table, area.addresses.stop)) for name, area in areas(port).items())
-    return {f"{name}+{upper.name}": (lower, upper) for name, lower, upper in pairs if upper}
+    return {
+        f"{name}+{upper.name}": (lower, upper)
+        for name, lower, upper in pairs
+        if upper and min(len(lower.addresses), len(upper.addresses)) > 1
+    }
 
 
 def mirrors(port):
@@ -106,7 +110,11 @@ def test_write_beyond_the_end_is_refused(slave, area):
     table, last = area.table, Span(area.table, area.addresses.stop - area.step, area.step)
     with unchanged(slave, last) as before:
         values = inverted(table, before, area.kind.value_mask)
-        expect_exception(slave, WriteOne.of(table, area.addresses.stop, values[0]), Outcome.ILLEGAL_ADDRESS)
+        expect_exception(
+            slave, slave.profile.write_request(table, area.addresses.stop, values[:1]), Outcome.ILLEGAL_ADDRESS
+        )
+        if slave.profile.write_limit(table) == 1:
+            return
         observe = f"{table}/{area.name}/write-off-the-end"
         expect(slave, WriteMany.of(table, last.address, values * 2), slave.profile.past_the_end, observe=observe)
 
@@ -131,7 +139,7 @@ def test_no_two_addresses_share_a_cell(slave, table):
     """No two addresses share a cell, within an area or between areas"""
     places = list(probe_places(slave, table))
     if not places:
-        raise CannotRun(f"needs {table} on {slave.endpoint.device_name} outside keep_out")
+        raise CannotRun(f"needs 16 writable addresses of {table} on {slave.endpoint.device_name} outside keep_out")
     words = iter(distinct(table.HOLDING, 16 * len(places), mask=0x7FFF))
     written = {
         address: as_bits(next(words)) if table.bits == 1 else [next(words) for _ in range(16)] for address in places

@@ -64,6 +64,7 @@ def test_what_follows_etx_is_dropped(text_port):
     text_port.open()
     text_port.say(STX + b"KEPT!" + ETX + b"LOST" + ETX, "two ETX")
     text_port.take(b"KEPT!", "after two ETX")
+    text_port.say(b"LOST" + ETX, "data without STX")
     expect_nothing_received(text_port, "after data without STX")
 
 

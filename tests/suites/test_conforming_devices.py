@@ -7,13 +7,20 @@ import pytest
 
 from harness import shipped
 from harness.catalog.memory import Hazard
+from harness.catalog.models import models
 from harness.catalog.models.kce import TABLE
-from tests.support.benches import bench_of, bus, powered, slave
-from tests.support.processes import run, run_in_real_time, served
+from tests.support.benches import adprw, bench_of, bus, host, linked, powered, slave, steered
+from tests.support.processes import NO_ALLURE, run, run_in_real_time, served
+
+TRACING = {"TRACE_WRITES": "1"}
+RELAY_DRIVEN = [
+    f"--hil-topic={name}" for name in ("kv-control", "kv-master", "text", "non-procedure", "plc-link", "czk-master")
+]
+AWKWARD = {"slow": {"answers": 2, "seed": 1, "reply_ms": 99}, "prompt": {"answers": 3, "seed": 2, "reply_ms": 0}}
 
 
-def watched(folder, testbed, *arguments):
-    ran = run(folder, testbed, "-p", "tests.support.watcher", *arguments)
+def watched(folder, testbed, *arguments, env=TRACING):
+    ran = run(folder, testbed, "-p", "tests.support.watcher", *arguments, env=env)
     seen = json.loads((ran.folder / "watched.json").read_text())
     assert seen["left"] == []
     return ran, seen["touched"]
@@ -30,7 +37,7 @@ def three_makes(line=None, stations=(1, 3, 2), **keys):
 
 @pytest.mark.parametrize("example", sorted(shipped.TESTBEDS.glob("*.yaml")), ids=lambda path: path.stem)
 def test_example_passes_and_is_left_as_found(tmp_path, example):
-    ran, _ = watched(tmp_path, example)
+    ran, _ = watched(tmp_path, example, *NO_ALLURE, env={})
     ran.require_pass()
     assert "warning" not in ran.output
     assert all(check["source"] for check in ran.checks.values() if check["outcome"] == "passed")
@@ -45,10 +52,92 @@ def test_example_passes_and_is_left_as_found(tmp_path, example):
     ids=["slow-in-chunks", "echoing"],
 )
 def test_other_answers_and_random_memory_pass(tmp_path, line, stations, simulation):
-    ran, touched = watched(tmp_path, three_makes(line, stations, simulation=simulation))
+    ran, touched = watched(
+        tmp_path, three_makes(line, stations, simulation=simulation), "--hil-shuffle", "--hil-seed=5"
+    )
     ran.require_pass()
     assert ran.observations["oven/rs485/function-10"] == "exception 01"
     assert {"nano DM0", "czk Y0", "oven InPt"} <= set(touched)
+
+
+def with_habits(bench, name):
+    """Slow devices behind converters that chunk, or prompt ones behind converters that echo."""
+    for line in bench["buses"].values():
+        if line["interface"] != "ethernet" and "link" not in line:
+            habits = {"echo": True, "turnaround_bytes": True} if line["interface"] != "rs232" else {}
+            line |= {"latency_ms": 16, "baud": 9600} if name == "slow" else habits
+    for device in bench["devices"].values():
+        device["simulation"] = AWKWARD[name]
+    return bench
+
+
+@pytest.mark.parametrize(("name", "port"), [("slow", "port0"), ("prompt", "port2")])
+def test_relay_driven_modes_pass_on_awkward_devices(tmp_path, name, port):
+    devices = {mode: steered(mode, mode, port) for mode in ("modbus-master", "text", "non-procedure")}
+    by_ladder = {"station": 247, "station_by": "ladder"}
+    devices["slave"] = steered("modbus-slave", "slave", port, by_ladder, power=powered())
+    devices["czk"] = adprw(encoding="ascii" if name == "slow" else "rtu")
+    ran, _ = watched(
+        tmp_path, with_habits(bench_of(**devices), name), *RELAY_DRIVEN, *NO_ALLURE, "--hil-shuffle", env={}
+    )
+    ran.require_pass()
+    assert ran.observations[f"slave/{port}/applied-values/unit"] == "1 ms"
+    assert ran.observations[f"modbus-master/{port}/retry-count/above-range"] == "left as it was"
+    assert ran.data["counts"]["passed"] > 280
+
+
+@pytest.mark.parametrize(
+    ("stations", "numbers", "name"),
+    [(2, (0, 1), "slow"), (4, (0, 1, 3, None), "prompt"), (8, (7, 0), "prompt"), (16, (0, 8, 15), "slow")],
+)
+def test_plc_link_passes_in_each_size(tmp_path, stations, numbers, name):
+    buses, devices = linked(stations, numbers)
+    ran, _ = watched(tmp_path, with_habits(bench_of(buses, **devices), name), "--hil-topic=plc-link", env={})
+    assert ran.require_pass().having("skipped") == {}
+
+
+@pytest.mark.parametrize(
+    ("model", "adapter", "station", "name"),
+    [("KV-N24", None, 9, "prompt"), ("KV-N40", "KV-NC1EP", None, "slow"), ("KV-7500", "KV-EP21V", None, "prompt")],
+)
+def test_host_link_passes_on_awkward_devices(tmp_path, model, adapter, station, name):
+    program = {"uses": ["T0-T120", "C0"], "comments": {"DM0": "速度", "DM1": ""}, "units": {1: "0-1099"}}
+    bench = bench_of(plc=host(model, adapter=adapter, station=station, program=program, power=powered()))
+    ran, _ = watched(tmp_path, with_habits(bench, name), *NO_ALLURE, "--hil-shuffle", "--hil-seed=3", env={})
+    assert ran.require_pass().data["counts"]["passed"] > 900
+
+
+def test_every_host_link_model_passes(tmp_path):
+    names = sorted({model.name for model in models().values() if model.host_link})
+    bench = bench_of(**{name: host(name, on=name) for name in names})
+    ran = run(tmp_path, bench, *NO_ALLURE, "--hil-profile=smoke").require_pass()
+    assert all(
+        f"{name}/{'port0' if '-N' in name else 'ethernet'}/state/model-code" in ran.having("passed") for name in names
+    )
+
+
+@pytest.mark.parametrize(
+    "modbus",
+    [
+        {"functions": [4], "input_registers": "30-31"},
+        {"functions": [3, 16], "holding": ["0", "1-3", "65530-65535"], "whole_map": True},
+        {"functions": [1, 3, 5, 6], "coils": "0-39", "holding": "0-199", "limits": {3: 8, 1: 16}, "whole_map": True},
+    ],
+    ids=["sensor", "block-writes-only", "single-writes-only"],
+)
+def test_small_generic_slaves_pass(tmp_path, modbus):
+    ran, _ = watched(tmp_path, bench_of(other=slave("generic", modbus=modbus, simulation={"seed": 1})))
+    ran.require_pass()
+
+
+def test_ports_without_a_console_skip_and_say_why(tmp_path):
+    reader = steered("text")
+    reader["ports"]["port0"]["mode"] = "kv-studio"
+    reasons = set(run(tmp_path, bench_of(reader=reader)).having("skipped").values())
+    assert reasons == {
+        "needs a host-link port on reader",
+        "the KV STUDIO protocol is unpublished, so it was not exercised; the port's settings are valid",
+    }
 
 
 def test_long_checks_pass(tmp_path):

@@ -1,34 +1,37 @@
 """Every named defect of the simulator fails a check, on each family that it fits."""
 
+import re
+
 import pytest
 
 from harness.sim.defects import defects
-from harness.testbed.loading import load
-from tests.support.benches import bench_of, saved
-from tests.support.processes import run
-from tests.support.subjects import SUBJECTS
+from tests.support.benches import bench_of, saved, slave
+from tests.support.processes import hil
+
+SHARES = 3
 
 
-def defective_bench(folder, subject):
-    """A rig for each defect that fits the subject, named after it."""
-    buses, device = SUBJECTS[subject]("sound")
-    port = load(saved(folder, bench_of(buses, sound=device))).layout.endpoints[-1]
-    buses, devices = {}, {}
-    for name in (name for name, defect in defects().items() if defect.fits(port)):
-        own_buses, device = SUBJECTS[subject](name)
-        buses |= own_buses
-        devices[name] = device | {"simulation": {"defects": [name]}}
-    return bench_of(buses, **devices)
+@pytest.mark.parametrize("share", range(SHARES))
+def test_no_defect_survives(share):
+    names = sorted(defects())[share::SHARES]
+    done = hil("mutate", *(f"--defect={name}" for name in names))
+    assert re.search(rf"\n{len(names)} defects on \d+ devices: 0 survived\n", done.stdout), done.stdout + done.stderr
+    assert done.returncode == 0
 
 
-@pytest.mark.parametrize("subject", SUBJECTS)
-def test_each_defect_fails_a_check(tmp_path, subject):
-    bench = defective_bench(tmp_path, subject)
-    ran = run(tmp_path, bench, "-p", "tests.support.first_failure", "-p", "no:allure_pytest.plugin")
-    caught = {name.split("/")[0] for name in ran.having("failed")}
-    assert sorted(set(bench["devices"]) - caught) == []
-    assert ran.code == 1
+def test_there_are_at_least_150():
+    assert len(hil("mutate", "--list").stdout.splitlines()) == len(defects()) >= 150
 
 
-def test_each_defect_fits_a_subject(tmp_path):
-    assert {name for subject in SUBJECTS for name in defective_bench(tmp_path, subject)["devices"]} == set(defects())
+def test_survivor_is_listed(tmp_path):
+    bench = saved(tmp_path, bench_of(oven=slave("KCE")))
+    done = hil("mutate", "--testbed", bench, "--defect", "outp-limit-high", "--defect", "id-off*", "--", "-k", "OUTP")
+    assert done.returncode == 1
+    assert "2 defects on 2 devices: 1 survived\n  id-off-by-one on oven/rs485" in done.stdout
+
+
+def test_check_that_fails_on_any_device_catches_nothing(tmp_path):
+    (tmp_path / "test_grumpy.py").write_text("def test_never(slave):\n    assert not slave\n")
+    bench = saved(tmp_path, bench_of(oven=slave("KCE")))
+    done = hil("mutate", "--testbed", bench, "--defect", "outp-limit-high", "--", tmp_path / "test_grumpy.py")
+    assert (done.returncode, "SURVIVED" in done.stdout) == (1, True)

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.support.benches import bench_of, bus, powered, slave
+from tests.support.benches import adprw, bench_of, bus, host, linked, powered, slave, steered
 from tests.support.processes import background, run_in_real_time, served, wait_for
 
 # A pty has no real rate, so a busy host can be late by more than any device would.
@@ -34,6 +34,32 @@ def test_modbus_suites_pass_on_ptys(tmp_path):
         ran = run_in_real_time(tmp_path, sim, jobs=3).require_pass()
     assert ran.data["simulated"] is False
     assert ran.data["counts"]["passed"] > 800
+
+
+def test_host_link_passes_on_a_pty_and_on_tcp(tmp_path):
+    bench = bench_of(
+        one=host("KV-N14", on="drop", station=1, power=powered(supply="p", off_ms=100, boot_ms=2000), **PATIENT),
+        two=host("KV-N24", on="drop", station=2, **PATIENT),
+        cpu=host("KV-8000", on="lan", power=quick_power("q"), **PATIENT),
+    )
+    with served(tmp_path, bench) as sim:
+        ran = run_in_real_time(
+            tmp_path, sim, "-k", "handshake or power or state or banks or spelling or monitors", jobs=2
+        )
+    assert "one/port1/handshake/write-reaches-only-the-selected-station" in ran.require_pass().having("passed")
+
+
+def test_relay_driven_modes_pass_on_ptys(tmp_path):
+    buses, devices = linked(4, (0, 2), **PATIENT)
+    devices |= {mode: steered(mode, mode, **PATIENT) for mode in ("modbus-master", "text", "non-procedure")}
+    devices["slave"] = steered("modbus-slave", "slave", port={"station": 5, "station_by": "ladder"}, **PATIENT)
+    topics = [
+        f"--hil-topic={name}" for name in ("kv-control", "kv-master", "text", "non-procedure", "plc-link", "czk-master")
+    ]
+    with served(tmp_path, bench_of(buses, czk=adprw(**PATIENT), **devices)) as sim:
+        ran = run_in_real_time(tmp_path, sim, *topics, jobs=3).require_pass()
+    passed = {check["device"] for check in ran.checks.values() if check["outcome"] == "passed"}
+    assert passed == {"czk", *devices}
 
 
 def test_socket_url(tmp_path):

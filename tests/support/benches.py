@@ -10,6 +10,7 @@ SLAVE_PORTS = {
     "KV-N40DT": ("port1", {"adapter": "KV-N11L"}),
     "CZK3": ("rs485", {}),
     "KCE": ("rs485", {}),
+    "generic": ("rs485", {}),
 }
 
 
@@ -31,6 +32,38 @@ def host(model, on="console", adapter=None, station=None, **keys):
     elif adapter or not model.startswith("KV-N"):
         name, port = "ethernet", port | {"adapter": adapter}
     return {"model": model, "response_ms": 100, "allow": ["all"], "ports": {name: port}, **keys}
+
+
+def steered(mode, name="port", port_name="port1", port=None, **keys):
+    """A KV Nano with a console, and one more port in `mode`."""
+    console = "port1" if port_name == "port0" else "port0"
+    adapter = "KV-N10L" if mode in ("text", "non-procedure") else "KV-N11L"
+    ports = {
+        console: {"bus": f"{name}-console", "mode": "host-link", "adapter": "KV-N10L" if console == "port1" else None},
+        port_name: {"bus": name, "mode": mode, "adapter": None if port_name == "port0" else adapter, **(port or {})},
+    }
+    return {"model": "KV-N60", "response_ms": 100, "allow": ["all"], "ports": ports, **keys}
+
+
+def adprw(name="adprw", encoding="rtu", **keys):
+    ports = {
+        "port0": {"bus": f"{name}-console", "mode": "modbus-slave", "station": 1},
+        "rs485": {"bus": name, "mode": "modbus-master", "encoding": encoding},
+    }
+    return {"model": "CZK2", "response_ms": 100, "program": {"master_helper": True}, "ports": ports, **keys}
+
+
+def linked(stations, numbers, **keys):
+    """The bus and the devices of a PLC link. The last numbered station is the ladder's, and None listens."""
+    link = {"stations": stations, "first_relay": "R1000", "channels": 32 // stations, "first_word": "DM100"}
+    line = {"interface": "rs485-2w", "baud": 115200, "framing": "8E1", "link": link | {"words": 96 // stations}}
+    devices = {}
+    for at, number in enumerate(numbers):
+        port = {"listen_only": True} if number is None else {"station": number}
+        port |= {"bus": "link", "station_by": "ladder" if number == max(filter(None, numbers)) else None}
+        devices[f"s{at}"] = steered("plc-link", f"s{at}", f"port{1 + at % 2}", port, **keys)
+        devices[f"s{at}"]["power"] = powered(at + 1, off_ms=100)
+    return {"link": line}, devices
 
 
 def fitting_bus(name, port, number):

@@ -2,6 +2,9 @@
 
 import json
 import os
+import re
+import shlex
+import shutil
 import subprocess
 import sys
 import time
@@ -12,6 +15,7 @@ from harness.testbed.loading import load
 from tests.support.benches import saved
 
 ROOT = Path(__file__).parents[2]
+NO_ALLURE = ("-p", "no:allure_pytest.plugin")
 HIL = [sys.executable, "-m", "harness"]
 
 
@@ -64,6 +68,24 @@ def run(folder, testbed, *pytest_args, options=("--simulate", "--no-html"), **ke
 
 def run_in_real_time(folder, served_testbed, *pytest_args, jobs=1):
     return run(folder, served_testbed.path, *pytest_args, options=("--no-html", "--jobs", jobs))
+
+
+def kinds(capture, *options):
+    done = hil("diagnose", capture, "--json", *options)
+    assert done.returncode == 0, done.stderr
+    return [each["kind"] for each in json.loads(done.stdout)["findings"]]
+
+
+def walk_through(page, folder):
+    """Runs the hil commands of a docs page among the example files. A comment gives any exit code but 0."""
+    shutil.copytree(ROOT / "docs" / "examples", folder, dirs_exist_ok=True)
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8").partition("## Walk-through")[2].partition("\n## ")[0]
+    outputs = []
+    for line in re.findall("^hil .*", text, re.MULTILINE):
+        done = hil(*shlex.split(line, comments=True)[1:], cwd=folder)
+        assert done.returncode == int((re.findall(r"# exit (\d)", line) or [0])[0]), done.stdout + done.stderr
+        outputs.append(done.stdout)
+    return outputs
 
 
 @contextmanager

@@ -6,12 +6,14 @@ from pathlib import Path
 
 import pytest
 
+from harness.catalog.czk_master import Helper
 from harness.plugin.fixtures import RACK
+from harness.sim.defects.defect import around
 from harness.sim.rack import SimulatedRack
 from harness.testbed.loading import load
 
 _TRACING = "TRACE_WRITES" in os.environ  # looking after each check is slow
-_touched = set()
+_touched, _own_cells = set(), set()
 
 
 def state(rack, like, names=None):
@@ -20,6 +22,7 @@ def state(rack, like, names=None):
     for name in names or rack.devices:
         device = rack.devices[name]
         found |= {(name, kind): device.cells(kind) for kind in list(like.devices[name]._cells)}
+        found[name, "applied"] = [dict(port.relays.applied) for port in device.ports if hasattr(port, "relays")]
         found[name, "bank"] = getattr(device, "bank", 0)
         for port in device.ports:
             found |= {
@@ -27,6 +30,27 @@ def state(rack, like, names=None):
             }
         found[name, "running"], found[name, "powered"] = device.running, device.powered
     return found
+
+
+def is_output(name, kind, at):
+    """Whether the device itself writes this cell, as it does the data that it has received."""
+    return (name, kind.prefix, at) in _own_cells
+
+
+def note_own_cells(name, port):
+    if relays := getattr(port, "relays", None):
+        kept = {each.index(port.endpoint.port_name) for each in port.endpoint.controls.relays}
+        for method in ("set", "put"):
+
+            def noting(sound, register, values):
+                first, count = register.index(port.endpoint.port_name), 1 if isinstance(values, int) else len(values)
+                cells = set(range(first, first + count)) - (kept if register.prefix == "CR" else set())
+                _own_cells.update((name, register.prefix, at) for at in cells)
+                sound(register, values)
+
+            around(relays, method, noting)
+    if port.endpoint.device.program.master_helper:
+        _own_cells.update((name, "D", at) for at in range(Helper.SIGNATURE, Helper.RETRIED + 1))
 
 
 def differences(now, before):
@@ -39,13 +63,21 @@ def differences(now, before):
                 old = before[key]
                 blocks = (at for at in range(0, len(old), 512) if value[at : at + 512] != old[at : at + 512])
                 cells = (at for block in blocks for at in range(block, min(block + 512, len(old))))
-                yield from (f"{name} {kind.cell_name(at)}" for at in cells if value[at] != old[at])
+                yield from (
+                    f"{name} {kind.cell_name(at)}"
+                    for at in cells
+                    if value[at] != old[at] and not is_output(name, kind, at)
+                )
 
 
 def pytest_sessionstart(session):
     global _rack, _before
     rack = session.config.stash[RACK]
     _rack, _before = rack.bench.equipment.rack, SimulatedRack(load(Path(session.config.option.hil_testbed)))
+    _before.timeline.sleep(1)
+    for name, device in _rack.devices.items():
+        for port in device.ports:
+            note_own_cells(name, port)
     end_check = rack.end_check
 
     def look_first():
@@ -58,5 +90,6 @@ def pytest_sessionstart(session):
 
 @pytest.hookimpl(trylast=True)
 def pytest_unconfigure(config):
+    _rack.timeline.sleep(1)
     watched = {"touched": sorted(_touched), "left": sorted(differences(state(_rack, _rack), state(_before, _rack)))}
     Path(config.option.hil_out, "watched.json").write_text(json.dumps(watched))

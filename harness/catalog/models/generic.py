@@ -49,8 +49,10 @@ _SLAVE = SlaveProfile(
 def declared_profile(
     functions: Collection[int], ranges: Mapping[Table, Sequence[range]], limits: Mapping[int, int], *, whole_map: bool
 ) -> SlaveProfile:
+    written = {FUNCTIONS[function] for function in functions if function > 4 and function in FUNCTIONS}
+    kinds = {table: replace(kind, system=table not in written) for table, kind in _KINDS.items()}
     areas = tuple(
-        Area(f"{run[0]}-{run[-1]}", table, run, _KINDS[table], run.start)
+        Area(f"{run[0]}-{run[-1]}", table, run, kinds[table], run.start)
         for table in Table
         for run in sorted(ranges[table], key=min)
     )
@@ -60,6 +62,8 @@ def declared_profile(
         functions=frozenset(functions),
         areas=areas,
         limits={**STANDARD_LIMITS, **limits},
+        # The specification has no word on a limit below its own.
+        bad_count=(Outcome.ILLEGAL_VALUE, *[Outcome.ILLEGAL_ADDRESS] * bool(limits)),
         unclear=() if whole_map else tuple(unknown),
     )
 

@@ -1,6 +1,6 @@
 """Named firmware defects. Each patches a device after it is built, so the sound code knows nothing of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 
 from harness.catalog.discovery import gather
@@ -14,8 +14,8 @@ def defects() -> Mapping[str, Defect]:
     return {defect.name: defect for defect in gather(__name__, "DEFECTS")}
 
 
-def apply_defects(device_name: str, device: SimulatedDevice) -> Iterator[Problem]:
-    for index, name in enumerate(device.declared.simulation.defects):
+def apply_defects(device_name: str, device: SimulatedDevice, names: Sequence[str]) -> Iterator[Problem]:
+    for index, name in enumerate(names):
         defect = defects().get(name)
         if defect and (ports := [port for port in device.ports if defect.fits(port.endpoint)]):
             for port in ports:

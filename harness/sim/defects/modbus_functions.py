@@ -140,7 +140,7 @@ DEFECTS = (
     Defect(
         "undocumented-function",
         "11H is answered though the manual lacks it",
-        lambda port: slave(port) and not kv(port),
+        lambda port: slave(port) and not kv(port) and port.profile.lists_every_function,
         changes("logic.functions", lambda known: known | {0x11}),
     ),
     Defect(
