@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: $(BIN)/hil  ## Run the suites on the simulated rack, and leave a report
 	$(BIN)/hil run --out reports/demo
 
-test: .venv/dev  ## The harness's own tests
-	$(BIN)/pytest -n 2 --dist worksteal
+test: .venv/dev .venv-labgrid/bin/labgrid-client  ## The harness's own tests
+	$(BIN)/pytest -n 3 --dist worksteal
+
+bench: .venv/dev  ## The figures of docs/figures.md
+	$(BIN)/python -m benchmarks
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -25,3 +28,8 @@ $(BIN)/hil: pyproject.toml | $(BIN)/python
 .venv/dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@
+
+# labgrid replaces pyserial with a fork, so it gets an environment of its own.
+.venv-labgrid/bin/labgrid-client:
+	$(PYTHON) -m venv .venv-labgrid
+	.venv-labgrid/bin/python -m pip install --quiet "labgrid>=26,<27"

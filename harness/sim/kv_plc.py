@@ -37,4 +37,4 @@ class KvPlc(SimulatedDevice):
     def _start(self) -> None:
         self.error = self.declared.program.error or 0
         self.running = self.may_run and not self.error
-        self.bank = self.chance.randrange(4) if self.chance else 0
+        self.bank = (self.declared.simulation.seed or 0) % 4

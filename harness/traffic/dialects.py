@@ -67,7 +67,7 @@ class Rtu(ModbusDialect):
         # A sound frame followed by 00 has a right CRC too, so its stated length goes first.
         if body := shapes.rtu_body(data, 0, shapes.request_length(data)):
             return len(body) + 2
-        return len(data) if self.body(data) else None
+        return len(data) if self.body(data) and len(data) > (shapes.request_length(data) or 0) + 1 else None
 
     def is_unfinished(self, request: bytes) -> bool:
         return len(request) < (shapes.request_length(request) or shapes.LONGEST_BODY) + 2
@@ -111,7 +111,7 @@ class Ascii(ModbusDialect):
     def cut(self, data: bytes, request: bytes | None) -> list[Piece]:
         length = shapes.expected_reply(request)[1] if request else None
         whole = (length and 2 * length + 5, 11)
-        pieces = [self._piece(found, whole) for found in re.finditer(rb":[^:\n]*\n?|[^:\n]+\n?|\n", data)]
+        pieces = [self._piece(found, whole) for found in re.finditer(rb"[\x00\xff]+|:[^:\n]*\n?|[^:\n]+\n?|\n", data)]
         if (
             not any(piece.shape is Shape.FRAME for piece in pieces)
             and len(data) in whole
@@ -130,7 +130,7 @@ class Ascii(ModbusDialect):
         text, (start, end) = found[0], found.span()
         if body := self.body(text):
             return Piece(Shape.FRAME, start, end, body)
-        if text.endswith(b"\n") and (text.startswith(b":") or len(text) in whole):
+        if text.endswith(b"\n") and (text.startswith(b":") or len(text) == whole[0]):
             return Piece(Shape.DAMAGED, start, end, remark="its LRC is wrong, or it holds what is no hex digit")
         if re.fullmatch(rb":[0-9A-Fa-f]*\r?", text):
             return Piece(Shape.TRUNCATED, start, end, remark="it does not end in CR LF")

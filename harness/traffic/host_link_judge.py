@@ -35,6 +35,8 @@ def _text(data: bytes) -> str:
 
 
 class HostLinkJudge(Judge):
+    has_checksum = False
+
     def __init__(self, dialect: Dialect, traits: Traits) -> None:
         super().__init__(dialect, traits)
         self._is_open: bool | None = None
@@ -51,9 +53,6 @@ class HostLinkJudge(Judge):
             if start >= 0 and not turn.received[:start].strip(b"\x00\xff")
             else (0, 0)
         )
-
-    def is_rest(self, turn: Turn, length: int) -> bool:
-        return b"\n" in turn.received[length:]  # with no checksum, only a second line shows that the first was late
 
     def judge_frames(self, turn: Turn, request: bytes | None, frames: list[Piece]) -> bool:
         command, replies = _text(request or b"").upper(), []

@@ -12,6 +12,8 @@ _LATE_TURNS = 4
 
 
 class Judge(ABC):
+    has_checksum = True
+
     def __init__(self, dialect: Dialect, traits: Traits) -> None:
         self.dialect = dialect
         self.traits = traits
@@ -87,16 +89,18 @@ class Judge(ABC):
         earlier = self.waiting[-1] if self.waiting else None
         if not earlier or not earlier.pieces or earlier.pieces[-1].shape is not Shape.TRUNCATED:
             return 0
+        own = self.dialect.cut(turn.received, self.dialect.body(turn.request))[:1]
+        # A lost last byte of a CRC may happen to be the first byte of the next reply.
+        if self.has_checksum and (turn.received.startswith(turn.request) or any(it.shape is Shape.FRAME for it in own)):
+            return 0
         start = earlier.received[earlier.pieces[-1].start :]
         whole = self.dialect.cut(start + turn.received, self.dialect.body(earlier.request))[0]
         rest = whole.end - len(start)
-        if whole.shape is not Shape.FRAME or rest <= 0 or not self.is_rest(turn, rest):
+        # With no checksum, only a second line shows that the first was late.
+        if whole.shape is not Shape.FRAME or rest <= 0 or not (self.has_checksum or b"\n" in turn.received[rest:]):
             return 0
         self.take_as_late(earlier, turn, Piece(Shape.FRAME, 0, rest))
         return rest
-
-    def is_rest(self, turn: Turn, length: int) -> bool:
-        return True
 
     def _note_pauses(self, turn: Turn, piece: Piece) -> None:
         traits, chunks = self.traits, turn.chunks

@@ -95,12 +95,13 @@ class ModbusJudge(Judge):
     def judge_frames(self, turn: Turn, request: bytes | None, frames: list[Piece]) -> bool:
         own = [piece for piece in frames if request and request[0] != BROADCAST and shapes.answers(request, piece.body)]
         settled = bool(own) or not request or request[0] == BROADCAST
+        reply = own[len(own) > 1 and self._awaits(own[0])] if own else None
         for piece in frames:
             body = piece.body
             asker = next(
                 (each for each in self.waiting if shapes.answers(self.dialect.body(each.request) or b"", body)), None
             )
-            if own and piece is own[-1 if len(own) > 1 and self._awaits(own[0]) else 0]:
+            if piece is reply:
                 piece.is_reply = True
             elif asker:
                 self.take_as_late(asker, turn, piece)

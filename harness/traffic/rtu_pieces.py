@@ -1,5 +1,7 @@
 """Cuts received bytes into Modbus RTU frames and what is left of damaged ones, by CRCs and lengths alone."""
 
+from itertools import product
+
 from harness.protocols import shapes
 from harness.protocols.framing import crc16
 from harness.protocols.modbus import EXCEPTION_FLAG
@@ -12,6 +14,8 @@ _EXCEPTION_LENGTH = 5
 def frame_at(data: bytes, at: int, end: int) -> bytes | None:
     """The body of a sound request or reply that starts at `at`."""
     start = data[at : min(at + 12, end)]
+    if start.startswith(b"\xff\xff"):  # whose CRC is 0000, so that plain register data would pass for a frame
+        return None
     lengths = [shapes.reply_length(start), shapes.request_length(start)]
     if (lengths == [None, None] or start[1] == 8) and end - at <= shapes.LONGEST_BODY + 2 and at == 0:
         lengths.append(end - 2)
@@ -116,10 +120,15 @@ def _clipped(data: bytes, head: bytes, length: int) -> list[Piece] | None:
 
 def _remains(data: bytes, request: bytes) -> list[Piece] | None:
     forms = _forms(request)
-    for head, length in forms:
-        repaired = head[:3] + data[len(head[:3]) :]
-        if len(data) == length and (_is_sound(repaired) or crc16(data[:-2]) == data[:-3:-1]):
-            return [_spoilt(data, 0)]
+    floating = len(data) - len(data.lstrip(b"\x00\xff"))  # what an unbiased line reads as
+    # One wrong bit is likelier to be damage than a lost byte and a stray one.
+    hides_a_loss = floating and (data[0] ^ request[0]).bit_count() > 1
+    for (head, length), at in product(forms, dict.fromkeys((floating, floating if hides_a_loss else 0))):
+        frame = data[at:]
+        if len(frame) == length and (
+            _is_sound(head[:3] + frame[len(head[:3]) :]) or crc16(frame[:-2]) == frame[:-3:-1]
+        ):
+            return _with_strays(_spoilt(frame, at), len(data))
     if found := min(
         ((at, length) for head, length in forms if (at := data.find(head[:2])) >= 0), default=None, key=lambda it: it[0]
     ):

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from tests.support.benches import adprw, bench_of, bus, host, linked, powered, slave, steered
-from tests.support.processes import background, run_in_real_time, served, wait_for
+from tests.support.processes import background, is_listening, run_in_real_time, served, wait_for
 
 # A pty has no real rate, so a busy host can be late by more than any device would.
 PATIENT = {"response_ms": 400}
@@ -82,8 +82,3 @@ def test_rfc2217_url_through_ser2net(tmp_path):
         with background(["ser2net", "-n", "-u", "-c", tmp_path / "ser2net.yaml"], stderr=subprocess.DEVNULL):
             wait_for(lambda: is_listening(number))
             run_in_real_time(tmp_path, sim, "suites/modbus/test_functions.py").require_pass()
-
-
-def is_listening(number):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", number)) == 0

@@ -5,6 +5,7 @@ import os
 import re
 import shlex
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -114,3 +115,8 @@ def wait_for(condition, seconds=60):
         assert time.monotonic() < deadline
         time.sleep(0.02)
     return result
+
+
+def is_listening(number):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", number)) == 0

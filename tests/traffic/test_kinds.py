@@ -136,7 +136,16 @@ def test_injected_fault_is_diagnosed_as_its_kind(protocol, kind, seed):
 @settings(max_examples=40)
 @given(seed=seeds)
 def test_two_faults_in_one_exchange_are_both_named(protocol, first, second, seed):
-    records = capture(traffic(seed, protocol), protocol, [rule(first, 4, seed), rule(second, 4, seed)])
+    pairs = traffic(seed, protocol)
+    # A station that is damaged into 00 or FF is one more stray byte before a clipped reply.
+    assume(
+        not any(
+            each.data[0] in b"\x00\xff"
+            for each in capture(pairs, protocol, [rule(first, 4, seed)])
+            if first == "corrupt"
+        )
+    )
+    records = capture(pairs, protocol, [rule(first, 4, seed), rule(second, 4, seed)])
     assert found(records) | {"split-reply"} == {KINDS[first], KINDS[second], "split-reply"}
 
 
@@ -171,3 +180,11 @@ def test_rule_chooses_by_function_station_and_seeded_rate():
     assert struck("drop,function=0x10,station=2")[1] == sum(each[:2] == b"\x02\x10" for each in requests) > 0
     assert 70 < struck("drop,rate=0.25")[1] < 130
     assert struck("drop,rate=0.25,seed=1") == struck("drop,rate=0.25,seed=1") != struck("drop,rate=0.25,seed=2")
+
+
+def test_registers_that_hold_ffff_0000_are_no_frame():
+    request, reply = (
+        FRAMERS[Encoding.RTU].encode(1, bytes.fromhex(pdu))
+        for pdu in ("03 0000 0008", "03 10" + "FFFF00000000" * 2 + "00000000")
+    )
+    assert found([Record(1, 0, Direction.TX, request), Record(2, 0, Direction.RX, reply[:-4])]) == {"truncated"}

@@ -1,0 +1,37 @@
+"""Other people's Modbus slaves, on one end of a pair of ptys."""
+
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from tests.support.processes import background, start, wait_for
+
+SLAVES = Path(__file__).with_name("slaves")
+needs_socat = pytest.mark.skipif(not shutil.which("socat"), reason="needs socat")
+
+
+@contextmanager
+def cable(folder):
+    ends = folder / "near", folder / "far"
+    with background(["socat", *(f"pty,raw,echo=0,link={end}" for end in ends)]):
+        wait_for(lambda: all(end.exists() for end in ends))
+        yield ends
+
+
+@contextmanager
+def outside_slave(name, port, folder):
+    """Station 1, with 2500 of each kind of address."""
+    command = [sys.executable, SLAVES / "pymodbus_slave.py", port]
+    if name == "libmodbus":
+        if not (shutil.which("cc") and Path("/usr/include/modbus/modbus.h").exists()):
+            pytest.skip("needs a C compiler and libmodbus-dev")
+        command = [folder / "slave", port]
+        built = start(["cc", SLAVES / "libmodbus_slave.c", "-I/usr/include/modbus", "-lmodbus", "-o", command[0]])
+        assert built.returncode == 0, built.stderr
+    with background(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        assert process.stdout.readline() == "ready\n"
+        yield

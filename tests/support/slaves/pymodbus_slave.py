@@ -1,0 +1,20 @@
+"""A plain pymodbus RTU slave: station 1, with 2500 registers of each kind, and coils and inputs for 2512."""
+
+import asyncio
+import sys
+
+from pymodbus.server import ModbusSerialServer
+from pymodbus.simulator import DataType, SimData, SimDevice
+
+
+async def serve(port):
+    bits = [[SimData(0, values=[False] * 2512, datatype=DataType.BITS)] for _ in range(2)]
+    words = [[SimData(0, values=list(range(2500)), datatype=DataType.REGISTERS)] for _ in range(2)]
+    device = SimDevice(1, (*bits, *words))
+    server = ModbusSerialServer(device, port=port, baudrate=115200, ignore_missing_devices=True, broadcast_enable=True)
+    await server.serve_forever(background=True)
+    print("ready", flush=True)
+    await asyncio.Event().wait()
+
+
+asyncio.run(serve(sys.argv[1]))
