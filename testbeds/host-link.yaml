@@ -8,6 +8,7 @@ supplies:
 buses:
   console: {port: /dev/ttyUSB0, interface: rs232, baud: 115200, framing: 8E1}
   drop: {port: /dev/ttyUSB1, interface: rs485-4w, baud: 115200, framing: 8E1, terminator: on}
+  scada: {port: /dev/ttyUSB2, interface: rs232, baud: 115200, framing: 8E1}
   lan: {port: "socket://192.0.2.30:8501", interface: ethernet}
 
 devices:
@@ -34,11 +35,12 @@ devices:
   faulted:                      # E5: its project names an expansion unit that is not fitted
     model: KV-NC32T
     response_ms: 100
-    allow: [mode, power]
+    allow: [mode, power, settings]
     keep_out: [DM0-DM99]
     power: {supply: psu, volts: 24}
     program: {present: on, switch: run, error: 52}
     ports:
+      port1: {bus: scada, adapter: KV-NC20L, mode: modbus-slave, station: 4}
       port2: {bus: drop, adapter: KV-NC20L, mode: host-link, station: 9, terminator: on}
 
   cpu:                          # everything else

@@ -11,4 +11,4 @@ devices:
     allow: [outputs, mode, settings]
     ports:
       rs485: {bus: field, mode: modbus-slave, station: 2, terminator: on}
-    simulation: {seed: 1, defects: [lock-code-missing]}
+    simulation: {seed: 1, defects: [seri-takes-zero]}

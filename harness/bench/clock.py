@@ -10,6 +10,9 @@ class Clock(Protocol):
 
     def sleep(self, seconds: float) -> None: ...
 
+    def spin_until(self, moment: float) -> None:
+        """For the last fraction of a millisecond, which a sleep would overshoot."""
+
 
 class RealClock:
     def __init__(self) -> None:
@@ -21,3 +24,8 @@ class RealClock:
 
     def sleep(self, seconds: float) -> None:
         time.sleep(max(0.0, seconds))
+
+    def spin_until(self, moment: float) -> None:
+        until = self._origin + moment
+        while time.perf_counter() < until:
+            continue

@@ -17,6 +17,7 @@ from harness.traffic.recorder import Recorder
 HOST_SLACK = 0.1
 # How much longer the line listens for a missing reply, so that a late one is laid to its own request.
 LATE_REPLY_WAIT = 1.0
+_LEAD = 0.0003  # what a sleep overshoots by, and the bookkeeping of a request
 _BABBLE_SECONDS = 10.0
 _BABBLE_BYTES = 65536
 _TURNAROUND = b"\x00\xff"
@@ -60,13 +61,11 @@ class Line:
         self._check = ""
         self._unread = b""
         self._last: Exchange | None = None
-        self._busy_until = clock.now()
+        self._busy_until = self._free_at = clock.now()
         self._hold = self.uncertainty
 
     def exchange(self, exchange: Exchange, listening: Listening, pause: Pause | None = None) -> None:
         """Sends `exchange.sent` and fills in the rest."""
-        self.settle()
-        self._begin(exchange)
         try:
             self._receive(exchange, listening, self._transmit(exchange, pause))
         except KeyboardInterrupt:
@@ -77,9 +76,7 @@ class Line:
 
     def say(self, exchange: Exchange) -> None:
         """Sends as the device's peer, and returns once the last bit has left. What follows is left for `listen`."""
-        self.settle()
-        self._begin(exchange)
-        self._write(exchange, exchange.sent)
+        self._open(exchange, exchange.sent)
         self._unread = self._take_echo(exchange, b"") if self.bus.echo else b""
         self.clock.sleep(exchange.sent_until - self.clock.now())
         self._logbook.floor.add(exchange.chunks[0].time, exchange.sent_until)
@@ -113,12 +110,12 @@ class Line:
         self._hold = max(self._hold, self.uncertainty)
         self.settle()
 
-    def settle(self) -> None:
+    def settle(self, early: float = 0.0) -> None:
         """Waits until a request may be sent. Raises UnexpectedBytes if any come meanwhile."""
-        began, owed_until = self.clock.now(), self._busy_until + max(self.silence, self._hold)
-        heard = self.without_turnaround(self._unread) + self._listen_until_quiet(max(self.silence, self._hold))
-        self._logbook.floor.add(began, owed_until)
-        self._hold, self._unread = 0.0, b""
+        heard, seconds = self.without_turnaround(self._unread), max(self.silence, self._hold)
+        self._logbook.floor.add(self.clock.now(), self._busy_until + seconds)
+        heard += self._listen_until_quiet(seconds - early)
+        self._hold, self._unread, self._free_at = 0.0, b"", self._busy_until + seconds
         if heard and self._last:
             self._last.extra += heard
             raise UnexpectedBytes(self._last)
@@ -140,6 +137,8 @@ class Line:
     def _adopt(self, bus: Bus) -> None:
         self.bus = bus
         self.silence = frame_silence(bus.baud, bus.character_bits) if bus.baud else 0.0
+        # A byte within this time continues the reply. The rest of the silence passes while the caller works.
+        self._frame_gap = 1.5 * bus.character_time
         # A byte is seen only once all of it has arrived and the converter has passed it on.
         self.uncertainty = bus.latency_ms / 1000 + bus.character_time
 
@@ -157,20 +156,27 @@ class Line:
 
     def _transmit(self, exchange: Exchange, pause: Pause | None) -> bytes:
         """Returns what was heard during the pause."""
+        self._open(exchange, exchange.sent[: pause.after_bytes] if pause else exchange.sent)
         if pause is None:
-            self._write(exchange, exchange.sent)
             return b""
-        self._write(exchange, exchange.sent[: pause.after_bytes])
         resume, heard = exchange.sent_until + pause.seconds, b""
         while self.clock.now() < resume:
             heard += self._read(resume)
-        self._write(exchange, exchange.sent[pause.after_bytes :])
+        self._write(exchange, exchange.sent[pause.after_bytes :], resume)
         return heard
 
-    def _write(self, exchange: Exchange, data: bytes) -> None:
-        self._note(Direction.TX, data)
-        self.wire.write(data)
-        exchange.sent_until = self._busy_until = self.clock.now() + len(data) * self.bus.character_time
+    def _open(self, exchange: Exchange, data: bytes) -> None:
+        """Wakes a little early and does the bookkeeping then, so as to write the moment that the silence is over."""
+        self.settle(early=_LEAD)
+        self._begin(exchange)
+        self._write(exchange, data, self._free_at)
+
+    def _write(self, exchange: Exchange, data: bytes, moment: float) -> None:
+        clock, wire, duration = self.clock, self.wire, len(data) * self.bus.character_time
+        self._note(Chunk(max(moment, clock.now()), Direction.TX, data))
+        clock.spin_until(moment)
+        wire.write(data)
+        exchange.sent_until = self._busy_until = clock.now() + duration
 
     def _receive(self, exchange: Exchange, listening: Listening, heard: bytes) -> None:
         if self.bus.echo:
@@ -188,7 +194,7 @@ class Line:
             heard += more
         exchange.reply, exchange.complete = heard[:length], True
         self._busy_until = exchange.chunks[-1].time  # a pty is faster than the rate says
-        exchange.extra = self.without_turnaround(heard[length:]) + self._listen_until_quiet(self.silence)
+        exchange.extra = self.without_turnaround(heard[length:]) + self._listen_until_quiet(self._frame_gap)
 
     def _take_echo(self, exchange: Exchange, heard: bytes) -> bytes:
         deadline = exchange.sent_until + self.uncertainty + HOST_SLACK + LATE_REPLY_WAIT
@@ -258,13 +264,12 @@ class Line:
 
     def _read(self, deadline: float) -> bytes:
         if data := self.wire.read(max(0.0, deadline - self.clock.now())):
-            self._busy_until = max(self._busy_until, self._note(Direction.RX, data))
+            self._busy_until = max(self._busy_until, now := self.clock.now())
+            self._note(Chunk(now, Direction.RX, data))
         return data
 
-    def _note(self, direction: Direction, data: bytes) -> float:
-        chunk = Chunk(self.clock.now(), direction, data)
+    def _note(self, chunk: Chunk) -> None:
         if self._last:
             self._last.chunks.append(chunk)
         if self._recorder:
             self._recorder.record(chunk)
-        return chunk.time

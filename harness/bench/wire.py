@@ -16,7 +16,7 @@ from harness.testbed.schema import Bus
 
 _POLL = 0.002
 _WRITE_TIMEOUT = 10.0
-_MOST_AT_ONCE = 65536
+_MOST_AT_ONCE = 4096
 
 
 Output = Literal["dtr", "rts"]
@@ -72,6 +72,8 @@ class SerialWire:
             )
         except Exception as error:  # termios.error is no OSError, and exists on POSIX alone
             raise BenchError(f"bus {name}: cannot open {url} ({error}); {_cure(error, bool(scheme))}") from None
+        self._descriptor = self._port.fileno() if self._selectable and not scheme else None
+        self._watched = [self._port if self._descriptor is None else self._descriptor]
         if scheme == "socket":
             self._send_at_once()
 
@@ -80,19 +82,36 @@ class SerialWire:
         with socket.socket(fileno=socket.dup(self._port.fileno())) as duplicate:
             duplicate.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
+    # These two go past pyserial where they can: each microsecond here lengthens the gap between frames.
     def write(self, data: bytes) -> None:
-        with self._reporting_loss():
-            self._port.write(data)
+        try:
+            if rest := data[self._write_directly(data) :]:
+                self._port.write(rest)
+        except Exception as error:
+            raise self._loss(error) from None
+
+    def _write_directly(self, data: bytes) -> int:
+        try:
+            return 0 if self._descriptor is None else os.write(self._descriptor, data)
+        except BlockingIOError:
+            return 0
 
     def read(self, timeout: float) -> bytes:
-        with self._reporting_loss():
-            if self._selectable:
-                ready, _, _ = select.select([self._port], [], [], timeout)
-                return self._port.read(_MOST_AT_ONCE) if ready else b""
-            deadline = time.perf_counter() + timeout
-            while not (data := self._port.read(max(1, self._port.in_waiting))) and time.perf_counter() < deadline:
-                continue
-            return data + self._port.read(self._port.in_waiting)
+        try:
+            if not self._selectable:
+                return self._poll(time.perf_counter() + timeout)
+            if not select.select(self._watched, (), (), timeout)[0]:
+                return b""
+            # An empty read means a lost port, which pyserial puts into words.
+            data = b"" if self._descriptor is None else os.read(self._descriptor, _MOST_AT_ONCE)
+            return data or self._port.read(_MOST_AT_ONCE)
+        except Exception as error:
+            raise self._loss(error) from None
+
+    def _poll(self, deadline: float) -> bytes:
+        while not (data := self._port.read(max(1, self._port.in_waiting))) and time.perf_counter() < deadline:
+            continue
+        return data + self._port.read(self._port.in_waiting)
 
     def tune(self, bus: Bus) -> None:
         if self.sets_rate and bus.framing:
@@ -111,6 +130,7 @@ class SerialWire:
             return bool(getattr(self._port, signal))
 
     def close(self) -> None:
+        self._descriptor, self._watched = None, [self._port]  # its number may go to another file
         with suppress(OSError):
             self._port.close()
 
@@ -119,8 +139,11 @@ class SerialWire:
         try:
             yield
         except Exception as error:  # termios.error again
-            self.lost = True
-            raise LineLost(f"bus {self._name}: lost {self.url} ({error}); check its cable and converter") from None
+            raise self._loss(error) from None
+
+    def _loss(self, error: Exception) -> "LineLost":
+        self.lost = True
+        return LineLost(f"bus {self._name}: lost {self.url} ({error}); check its cable and converter")
 
 
 class LineLost(BenchError):

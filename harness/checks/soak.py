@@ -12,12 +12,12 @@ from harness.drivers.driver import Driver
 from harness.drivers.host_link import Plc
 from harness.drivers.modbus import ModbusSlave
 from harness.drivers.steps import Result, take_step
-from harness.errors import CannotRun
+from harness.errors import CannotRun, DeviceFault
 from harness.protocols.modbus import Function, Read, ReadWrite, Table, WriteMany
 from harness.testbed.scenario import NORMAL_REPLY, Step
 
-WRONG_DATA = "wrong data"
-_WINDOW = 16
+WRONG_DATA, FAULT_WHILE_SAVING = "wrong data", "fault while saving"
+_WINDOW, _SAVING_TRIES = 16, 5
 _BUCKETS_PER_DOUBLING, _LEAST_SECONDS = 32, 1e-5
 
 
@@ -50,13 +50,22 @@ class Soak:
         self._chance = random.Random(f"{seed} {driver.endpoint.id}")
         self._window: int | None = None
         self._held: dict[int, int] = {}  # what the window is known to hold, by offset
-        with suppress(CannotRun):
-            if isinstance(driver, Plc):
-                driver.keeper.guard_cells(place := scratch_place(driver, "DM", _WINDOW), _WINDOW)
-                self._window = place.index
-            elif isinstance(driver, ModbusSlave) and not driver.profile.parameters:
-                driver.save(span := scratch(driver, Table.HOLDING, _WINDOW))
-                self._window = span.address
+        for _ in range(_SAVING_TRIES):  # bad lines are what a soak is for; on a hopeless one it only reads
+            try:
+                with suppress(CannotRun):
+                    self._save_window()
+                return
+            except DeviceFault:
+                self.outcomes[FAULT_WHILE_SAVING] += 1
+                driver.line.start_afresh()
+
+    def _save_window(self) -> None:
+        if isinstance(driver := self.driver, Plc):
+            driver.keeper.guard_cells(place := scratch_place(driver, "DM", _WINDOW), _WINDOW)
+            self._window = place.index
+        elif isinstance(driver, ModbusSlave) and not driver.profile.parameters:
+            driver.save(span := scratch(driver, Table.HOLDING, _WINDOW))
+            self._window = span.address
 
     def forget(self) -> None:
         self._held.clear()

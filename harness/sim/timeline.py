@@ -17,6 +17,9 @@ class Timeline:
     def sleep(self, seconds: float) -> None:
         self.run_until(self.time + max(0.0, seconds))
 
+    def spin_until(self, moment: float) -> None:
+        self.run_until(moment)
+
     def at(self, time: float, action: Callable[[], None]) -> None:
         heapq.heappush(self._events, (max(time, self.time), next(self._order), action))
 

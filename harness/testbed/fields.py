@@ -9,6 +9,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    GetJsonSchemaHandler,
     PlainValidator,
     WithJsonSchema,
     model_validator,
@@ -56,6 +57,13 @@ def _addresses(value: Any) -> range:
     return addresses
 
 
+class _OneOrMany:
+    @staticmethod
+    def __get_pydantic_json_schema__(schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        many = handler(schema)
+        return {"anyOf": [many, many["items"]]}
+
+
 _Choice = TypeVar("_Choice", bound=StrEnum)
 _Item = TypeVar("_Item")
 
@@ -64,7 +72,7 @@ _TEXT_OR_NUMBER = WithJsonSchema({"type": ["string", "number"]})
 _SWITCH_WORDS = [spelling for word in ("on", "off", "yes", "no") for spelling in (word, word.upper(), word.title())]
 
 AnyCase = Annotated[_Choice, BeforeValidator(_lower)]
-Several = Annotated[tuple[_Item, ...], BeforeValidator(_listed)]
+Several = Annotated[tuple[_Item, ...], BeforeValidator(_listed), _OneOrMany]
 Text = Annotated[str, _TEXT_OR_NUMBER]
 Name = Annotated[str, AfterValidator(_name)]
 Upper = Annotated[str, AfterValidator(lambda value: value.strip().upper())]

@@ -138,4 +138,7 @@ def _continues(turn: Turn, data: bytes, dialect: Dialect) -> bool:
         return False
     if dialect.body(turn.request + data):
         return True
-    return dialect.is_unfinished(turn.request) and not dialect.body(data)
+    # Registers that hold FFFF 0000 have a right CRC too, so only a request of a known shape begins anew.
+    body = dialect.body(data)
+    begins_anew = body and (shapes.is_request(body) or not isinstance(dialect, Rtu))
+    return dialect.is_unfinished(turn.request) and not begins_anew

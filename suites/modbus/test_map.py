@@ -157,11 +157,14 @@ def probe_places(slave, table):
     taken = set()
     for area in slave.profile.areas_of(table):
         runs = free_runs(slave.endpoint, area)
-        bases = [area.addresses.start, *(run.start for run in runs[:1])]
-        starts = [base + offset for base in bases for offset in (0, *(1 << power for power in range(4, 15)))]
+        bases = [run.start + (area.addresses.start - run.start) % 16 for run in runs if len(run) >= 32][:1]
+        offsets = [0, *(sign << power for power in range(4, 16) for sign in (1, -1))]
+        starts = [base + offset for base in bases for offset in offsets]
         for start in starts + [run.stop - 16 for run in runs]:
+            if not any(start in run and start + 15 in run for run in runs):
+                continue
             cells = {(area.kind, cell) for cell in area.cells(range(start, start + 16))}
-            if any(start in run and start + 15 in run for run in runs) and not cells & taken:
+            if not cells & taken:
                 taken |= cells
                 yield start
 

@@ -12,11 +12,12 @@ from tests.support.scripted import scripted
 
 REPLY = bytes.fromhex("01 03 02 00 2A 39 9B")
 ASKED = Read(Table.HOLDING, 7)
+GREETING = 2  # a probe, and the firmware
 
 
 @contextmanager
 def oven_that(folder, steps, *, response_ms=2000, **line):
-    """It answers the harness's first probe properly, and ASKED with `steps`."""
+    """It answers the harness's first requests properly, and ASKED with `steps`."""
 
     def answer(request):
         return [request] * line.get("echo", False) + (steps if ASKED.pdu in request else [REPLY])
@@ -35,7 +36,7 @@ def test_silence_is_kept_between_frames(tmp_path):
     with oven_that(tmp_path, [REPLY], baud=9600) as (oven, heard):
         for _ in range(30):
             oven.call(ASKED)
-    assert len(heard) == 31
+    assert len(heard) == GREETING + 30
     assert min(after[0] - before[2] for before, after in pairwise(heard)) >= 3.5 * 11 / 9600
 
 
@@ -66,7 +67,7 @@ def test_declared_habit_is_borne(tmp_path, steps, line):
 def test_fault_is_reported_and_not_retried(tmp_path, steps, words):
     with oven_that(tmp_path, steps) as (oven, heard), pytest.raises(DeviceFault, match=words):
         oven.call(ASKED)
-    assert len(heard) == 2
+    assert len(heard) == GREETING + 1
 
 
 @pytest.mark.parametrize(("delay", "words"), [(600, "answered late"), (1500, "after the harness had stopped waiting")])
@@ -85,7 +86,7 @@ def test_every_byte_is_recorded_with_its_time(tmp_path):
     with oven_that(tmp_path, [REPLY + b"\x55"]) as (oven, _), pytest.raises(DeviceFault):
         oven.call(ASKED)
     rows = [row.split(" ", 2) for row in (tmp_path / "traffic/field.txt").read_text().splitlines() if row[0] != "#"]
-    assert bytes.fromhex("".join(data for _, way, data in rows if way == "RX")) == REPLY * 2 + b"\x55"
+    assert bytes.fromhex("".join(data for _, way, data in rows if way == "RX")) == REPLY * (GREETING + 1) + b"\x55"
     times = [float(time) for time, _, _ in rows]
     assert times == sorted(set(times))
 

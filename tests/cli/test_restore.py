@@ -183,9 +183,9 @@ def test_pulled_cable(tmp_path, returns):
                     assert hil("restore", sim.path).returncode == 0
                     assert send(sim, "oven", "read D-1").endswith("= 60")
     data = json.loads((tmp_path / "run" / "run.json").read_text())
-    assert [check["outcome"] for check in data["checks"]][0] == "broken"
+    assert data["checks"][0]["outcome"] == "broken"
     assert (process.returncode, data["checks"][1]["outcome"] == "passed") == (3, returns), output
-    assert ("not put back: oven: D-1 = 60" in output) != returns
+    assert ("not put back: oven: I-1 = 240, D-1 = 60" in output) != returns
 
 
 def test_nothing_is_written_without_a_journal(tmp_path, monkeypatch):

@@ -37,7 +37,8 @@ class Ladder:
 def test_master_writes_a_register_as_on_9_12(tmp_path):
     ladder = Ladder(tmp_path, "modbus-master", "port2")
     ladder.do("WRS CM7001 2 1 6", "WR CM7009.H 123", "WR CM7011.H ABCD", "ST CR7201")
-    assert ladder.heard() == (frame := bytes.fromhex("01 06 01 23 AB CD C7 59"))
+    frame = bytes.fromhex("01 06 01 23 AB CD C7 59")
+    assert ladder.heard() == frame
     assert ladder.plc.ask("RDS CR7301 3") == "0 0 1"
     ladder.answer(frame)
     assert ladder.plc.ask("RDS CR7301 3") == "1 0 0"

@@ -57,7 +57,7 @@ def test_other_answers_and_random_memory_pass(tmp_path, line, stations, simulati
     )
     ran.require_pass()
     assert ran.observations["oven/rs485/function-10"] == "exception 01"
-    assert {"nano DM0", "czk Y0", "oven InPt"} <= set(touched)
+    assert {"nano DM", "czk Y", "oven InPt"} <= {cell.rstrip("0123456789") for cell in touched}
 
 
 def with_habits(bench, name):

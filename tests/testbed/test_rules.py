@@ -29,7 +29,10 @@ IMPOSSIBLE = {
     "adapter on a terminal unit": (bench_of(a=plc("KV-N40AT", "port2", adapter="KV-NC20L")), "use KV-N10L or KV-N11L"),
     "second slot of a small unit": (bench_of(a=plc("KV-N24", "port2", adapter="KV-N11L")), "has no port2"),
     "no cassette": (bench_of(a=plc("KV-N60", "port1")), "exists only with an adapter"),
-    "RS-232 cassette on RS-485": (bench_of(a=plc("KV-N14", "port1", adapter="KV-N10L")), "KV-N10L has no 2-wire"),
+    "RS-232 cassette on RS-485": (
+        bench_of(line(), a=plc("KV-N14", "port1", adapter="KV-N10L")),
+        "KV-N10L has no 2-wire",
+    ),
     "rate": (bench_of(line(baud=4800), a=slave("KCE")), "cannot run at 4800 bit/s; use 9600, 19200"),
     "RTU in 7 bits": (bench_of(line(framing="7E1"), a=slave("CZK3")), "cannot run with 7E1"),
     "ASCII on a KV": (bench_of(a=slave("KV-N40DT", port={"encoding": "ascii"})), "does not speak Modbus ASCII"),

@@ -191,5 +191,4 @@ DEFECTS = (
     Defect("loop-back-zeros", "loop-back returns 0000", kv, reply(0x08, lambda pdu: pdu[:3] + b"\0\0")),
     Defect("slave-id-wrong", "the slave ID names another model", kv, profile(slave_id=lambda code: code ^ 1)),
     Defect("run-state-01", "the slave ID gives RUN as 01", kv, reply(0x11, lambda pdu: pdu[:-1] + b"\1")),
-    Defect("never-boots", "it stays silent after a power cycle", slave, changes("device.boot", lambda _: lambda: None)),
 )

@@ -51,6 +51,9 @@ DEFECTS = (
         lambda port: _powered()(port) and port.port.mode is Mode.HOST_LINK,
         wraps("lose_power", _finishes_cut_command),
     ),
+    Defect(
+        "never-boots", "it stays silent after a power cycle", _powered(), changes("device.boot", lambda _: lambda: None)
+    ),
     Defect("boots-slowly", "it boots in more time than boot_ms", _powered(), _slow_boot),
     Defect("third-boot-fails", "it does not boot again and again", _powered(), _third_boot_fails),
     Defect(
