@@ -45,7 +45,25 @@ def pymodbus(port: str, baud: int, folder: Path) -> Master:
         yield lambda: client.read_holding_registers(7, count=1, device_id=1)
 
 
-MASTERS = {"serial-hil": ours, "minimalmodbus": minimal, "pymodbus": pymodbus}
+@contextmanager
+def bare(port: str, baud: int, folder: Path) -> Master:
+    """No protocol at all, to show what the pty itself adds."""
+    descriptor, free_at = os.open(port, os.O_RDWR), 0.0
+
+    def exchange() -> None:
+        nonlocal free_at
+        time.sleep(max(0, free_at - time.perf_counter() - 0.0003))
+        while time.perf_counter() < free_at:
+            continue
+        os.write(descriptor, bytes(8))
+        os.read(descriptor, 64)
+        free_at = time.perf_counter() + SILENCES[baud]
+
+    yield exchange
+    os.close(descriptor)
+
+
+MASTERS = {"serial-hil": ours, "a bare loop": bare, "minimalmodbus": minimal, "pymodbus": pymodbus}
 
 
 def answer(near: int, far: int, results: Connection) -> None:

@@ -1,5 +1,6 @@
 """A pyserial port of any kind, reduced to writing and to reading with a deadline."""
 
+import math
 import os
 import select
 import socket
@@ -15,6 +16,7 @@ from harness.errors import BenchError
 from harness.testbed.schema import Bus
 
 _POLL = 0.002
+_COSTLY_YIELD = 0.001  # another process took the core
 _WRITE_TIMEOUT = 10.0
 _MOST_AT_ONCE = 4096
 
@@ -53,6 +55,7 @@ class SerialWire:
         self._name = name
         self.url = url
         self.lost = False
+        self._yields_from = 0.0 if is_pty(url) else math.inf
         scheme = url.partition("://")[0].lower() if "://" in url else ""
         self.sets_rate = sets_rate(url)
         self._selectable = scheme == "socket" or (not scheme and os.name == "posix")
@@ -89,6 +92,11 @@ class SerialWire:
                 self._port.write(rest)
         except Exception as error:
             raise self._loss(error) from None
+        # A pty passes bytes on in a kernel thread, which would otherwise wait until this process sleeps.
+        if (began := time.perf_counter()) > self._yields_from:
+            os.sched_yield()
+            if time.perf_counter() - began > _COSTLY_YIELD:
+                self._yields_from = began + 1
 
     def _write_directly(self, data: bytes) -> int:
         try:
