@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from harness.bench.clock import Clock
 from harness.bench.logbook import Logbook
@@ -23,8 +24,7 @@ _BABBLE_BYTES = 65536
 _TURNAROUND = b"\x00\xff"
 
 
-@dataclass(frozen=True)
-class Listening:
+class Listening(NamedTuple):
     """How to wait for what a request brings."""
 
     within: float

@@ -1,9 +1,10 @@
 """What one host link port offers: its operands, and the commands that take each."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cached_property, lru_cache
 
 from harness.catalog.kv_memory import XYM
 from harness.catalog.memory import Memory, MemoryKind, Numbering
@@ -116,10 +117,10 @@ class Place:
         return range(self.index, self.index + count * self.step)
 
     def after(self, elements: int) -> "Place":
-        return replace(self, index=self.index + elements * self.step)
+        return Place(self.operand, self.index + elements * self.step, self.suffix)
 
     def using(self, suffix: Format | None) -> "Place":
-        return replace(self, suffix=suffix)
+        return Place(self.operand, self.index, suffix)
 
     def __str__(self) -> str:
         return (
@@ -152,6 +153,13 @@ class HostLinkProfile:
 
     def locate(self, text: str) -> Place:
         """Reads `DM100.L`, in or out of range. Raises ValueError if it is no operand of this port."""
+        return self._locate_again(text)
+
+    @cached_property
+    def _locate_again(self) -> Callable[[str], Place]:
+        return lru_cache(maxsize=4096)(self._locate)
+
+    def _locate(self, text: str) -> Place:
         name, dot, suffix = text.partition(".")
         if dot and dot + suffix not in (each.value for each in Format):
             raise ValueError(f"{text} has no known suffix; use .U, .S, .D, .L or .H")

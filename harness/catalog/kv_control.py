@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from harness.catalog.hardware import Mode, PortName
-from harness.catalog.memory import Numbering
 from harness.catalog.sources import KV_NANO_SERIAL, Source
 
 UNSET = 0xFFFF  # the applied station of a port that has none
@@ -23,7 +22,8 @@ class Register:
         return f"{self.prefix}{self.number + _PORTS.index(port) * _PORT_OFFSETS[self.prefix]}"
 
     def index(self, port: PortName) -> int:
-        return (Numbering.CHANNEL if self.prefix == "CR" else Numbering.DECIMAL).parse(self.name(port)[2:])
+        number = self.number + _PORTS.index(port) * _PORT_OFFSETS[self.prefix]
+        return number // 100 * 16 + number % 100 if self.prefix == "CR" else number
 
     def after(self, steps: int) -> "Register":
         return replace(self, number=self.number + steps)

@@ -195,8 +195,12 @@ class SlaveProfile:
 
     def parts(self, span: Span) -> list[tuple[Area, range]]:
         """The mapped pieces of `span`."""
-        pieces = ((area, overlap(area.addresses, span.addresses)) for area in self.areas_of(span.table))
-        return [(area, addresses) for area, addresses in pieces if addresses]
+        start, stop = span.address, span.address + span.count
+        return [
+            (area, overlap(area.addresses, span.addresses))
+            for area in self.areas
+            if area.table is span.table and area.addresses.start < stop and start < min(stop, area.addresses.stop)
+        ]
 
     def name_of(self, table: Table, address: int) -> str:
         """The manual's name for an address, with the address."""

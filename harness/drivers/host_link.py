@@ -30,6 +30,8 @@ class Plc(Driver):
         self.profile = endpoint.host_link
         self.program = endpoint.program
         self.keeper = HostLinkKeeper(self)
+        # Until this PLC is selected, any on the line may be the one that answers.
+        self._slowest = max(each.device.response_ms for each in rack.layout.on_bus(endpoint.port.bus)) / 1000
         self.opening = "CR" if endpoint.station is None else f"CR {endpoint.station:02}"
 
     def locate(self, where: str | Place) -> Place:
@@ -173,10 +175,8 @@ class Plc(Driver):
         return Exchange(self.endpoint.port.bus, self.endpoint.id, shortened(command), sent, textual=True)
 
     def _listening(self, reply_due: bool) -> Listening:
-        # Any PLC on the line may be the one that answers.
-        slowest = max(each.device.response_ms for each in self.bench.layout.on_bus(self.endpoint.port.bus)) / 1000
         own = self.line.selected == self.endpoint.id
-        return Listening(self.response_time if own else slowest, host_link.reply_length, reply_due)
+        return Listening(self.response_time if own else self._slowest, host_link.reply_length, reply_due)
 
     def _explained(self, command: str, reply: str | None) -> str:
         if command == "?E" and reply and re.fullmatch("[0-9]{3}", reply):

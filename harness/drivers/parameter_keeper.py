@@ -44,16 +44,18 @@ class ParameterKeeper(MemoryKeeper):
                     super().require_writable(affected.span)
 
     def save(self, span: Span) -> None:
-        written = [each for each in self._writable if span.table is Table.HOLDING and each.address in span.addresses]
+        addresses = span.addresses if span.table is Table.HOLDING else range(0)
+        written = [each for each in self._writable if each.address in addresses]
         if self._operates(span):
             self._save_operation()
         elif any(parameter.rescales for parameter in written):
             self._save_whole_table()
         elif written:
+            beside = (addresses.start - 1, addresses.stop)
             neighbours = [
                 each
                 for each in self._writable
-                if each.address in (span.address - 1, span.address + span.count)
+                if each.address in beside
                 and not (each.rescales or each is self._selector)
                 and each.banked <= any(parameter.banked for parameter in written)
                 and self.may_write(each.span)

@@ -129,6 +129,12 @@ class Rack:
         self.recovered += recovery.adopt(self.bench, devices)
         return self.bench.undo.unwind(self._put_back, lambda saved: saved.owner.device_name in devices)
 
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether `end_check` would find nothing to do."""
+        undo = self.bench.undo
+        return not (self._in_use or self.before_putting_back or undo.entries or undo.covered or undo.saved_runs)
+
     def end_check(self) -> tuple[DeviceFault | BenchError | None, list[Unrestored]]:
         """Lets the lines settle and puts everything back. Returns what went wrong with each."""
         trouble: DeviceFault | BenchError | None = None

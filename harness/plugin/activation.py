@@ -65,7 +65,7 @@ def _activate(config: pytest.Config, loaded: LoadedTestbed, cleanups: ExitStack)
         bench = open_bench(loaded, simulate=option.hil_simulate, traffic=traffic, ask=ask, side_by_side=is_worker)
         rack = Rack(bench, {name: each.version for name, each in firmware.items()})
     cleanups.callback(rack.bench.equipment.close)
-    config.stash[fixtures.RACK] = rack
+    cleanups.callback(fixtures.RACK.reset, fixtures.RACK.set(rack))
     RUN_SEED.set(option.hil_seed)
     running = Running(rack, firmware, waivers, option.hil_reruns)
     choice = Choice(

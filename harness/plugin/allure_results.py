@@ -1,8 +1,10 @@
 """Gives each Allure result its check's identity, place in the tree, outcome and traffic."""
 
 import hashlib
-from collections.abc import Callable
+import json
+import uuid
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import allure_commons
@@ -25,7 +27,7 @@ class AllureResults:
         session.config.add_cleanup(lambda: allure_commons.plugin_manager.unregister(self))
         for plugin in allure_commons.plugin_manager.get_plugins():
             if isinstance(plugin, AllureFileLogger):
-                plugin._report_item = partial(_unless_empty, plugin._report_item)
+                plugin._report_item = partial(_write_item, plugin._report_dir)
 
     @allure_commons.hookimpl(tryfirst=True)  # type: ignore[untyped-decorator]
     def report_result(self, result: Any) -> None:
@@ -59,9 +61,16 @@ class AllureResults:
         result.attachments.append(Attachment(name="exchanges", source=file_name, type="text/plain"))
 
 
-def _unless_empty(write: Callable[[Any], None], item: Any) -> None:
-    """Allure would write a file for each argument of each check, which says nothing and doubles the report."""
+def _write_item(folder: Path, item: Any) -> None:
+    """In place of Allure's own, which is slow and writes a file that says nothing for each fixture of each check."""
     if not isinstance(item, TestResultContainer) or any(
         part.steps or part.attachments or part.status == "broken" for part in (*item.befores, *item.afters)
     ):
-        write(item)
+        path = folder / item.file_pattern.format(prefix=uuid.uuid4())
+        unfinished = path.with_suffix(".tmp")
+        unfinished.write_bytes(json.dumps(item, default=_fields).encode())
+        unfinished.replace(path)
+
+
+def _fields(part: object) -> dict[str, object]:
+    return {name: value for name, value in vars(part).items() if value or value is False}

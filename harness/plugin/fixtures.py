@@ -1,6 +1,7 @@
 """The fixtures. A test that takes one of a port runs once for each such port of the testbed."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 
 import pytest
 
@@ -11,7 +12,8 @@ from harness.drivers.panel import Panel
 from harness.drivers.rack import Rack
 from harness.testbed.endpoints import Endpoint
 
-RACK = pytest.StashKey[Rack]()
+# Not in the config's stash: asking for `request` is slow, and Allure takes quadratic time over `pytestconfig`.
+RACK = ContextVar[Rack]("RACK")
 
 # Which ports each fixture stands for.
 PORTS: dict[str, Callable[[Endpoint], object]] = {
@@ -31,28 +33,28 @@ PORTS: dict[str, Callable[[Endpoint], object]] = {
 
 
 @pytest.fixture
-def rack(request: pytest.FixtureRequest, endpoint: Endpoint) -> Rack:
+def rack(endpoint: Endpoint) -> Rack:
     """Power, and the drivers of the other ports in the rig."""
-    return request.config.stash[RACK]
+    return RACK.get()
 
 
 @pytest.fixture
-def panel(request: pytest.FixtureRequest, endpoint: Endpoint) -> Panel:
+def panel(endpoint: Endpoint) -> Panel:
     """The control relays and memory of a KV Nano's port, reached through its host link port."""
-    return request.config.stash[RACK].panel(endpoint)
+    return RACK.get().panel(endpoint)
 
 
 @pytest.fixture
-def faults(request: pytest.FixtureRequest, endpoint: Endpoint) -> Faults:
+def faults(endpoint: Endpoint) -> Faults:
     """Spoils the port's line as the test asks. The line is sound again before anything is put back."""
-    rack = request.config.stash[RACK]
+    rack = RACK.get()
     rack.ready(endpoint)
     return Faults(endpoint, rack)
 
 
 def _port_fixture(name: str, description: str) -> object:
-    def ready(request: pytest.FixtureRequest, endpoint: Endpoint) -> Driver:
-        return request.config.stash[RACK].ready(endpoint)
+    def ready(endpoint: Endpoint) -> Driver:
+        return RACK.get().ready(endpoint)
 
     ready.__doc__ = description
     return pytest.fixture(ready, name=name)

@@ -7,6 +7,9 @@ import pytest
 
 from harness import shipped
 
+# Their warnings and listings are never shown here, and their hooks would run around every check.
+_IDLE_PLUGINS = ("unraisableexception", "threadexception", "setuponly", "setupplan")
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_load_initial_conftests(early_config: pytest.Config, args: list[str]) -> None:
@@ -25,6 +28,7 @@ def own_setup(*, allure: bool = True) -> list[str]:
     """Keeps the pytest settings and plugins of the folder that it is started in out of the run."""
     os.environ.pop("PYTEST_ADDOPTS", None)
     plugins = ["harness.plugin.entry", __name__, "xdist.plugin", "no:cacheprovider", *["allure_pytest.plugin"] * allure]
+    plugins += [f"no:{name}" for name in _IDLE_PLUGINS]
     return [
         *("-c", str(shipped.SUITES / "hil.ini"), f"--rootdir={shipped.ROOT}", f"--confcutdir={shipped.ROOT}"),
         "--disable-plugin-autoload",

@@ -70,7 +70,7 @@ class _Hunt:
         if session.testsfailed:  # a file that could not be collected
             return True
         # The checks hold ports of the layout that they were collected with.
-        self._loaded = replace(self._loaded, layout=session.config.stash[RACK].layout)
+        self._loaded = replace(self._loaded, layout=RACK.get().layout)
         self._config, self._words = session.config, {item: _words_of(item) for item in session.items}
         self._rarity = Counter(word for words in self._words.values() for word in words)
         for mutant in self._mutants:
@@ -101,7 +101,8 @@ class _Hunt:
         simulated = SimulatedRack(self._loaded, defects=wanted)
         running = self._config.pluginmanager.get_plugin("hil-running")
         assert isinstance(running, Running)
-        self._config.stash[RACK] = running.rack = Rack(Bench(self._loaded.layout, VirtualEquipment(simulated)))
+        running.rack = Rack(Bench(self._loaded.layout, VirtualEquipment(simulated)))
+        RACK.set(running.rack)
 
     def _run(self, item: pytest.Item) -> Outcome:
         check = item.stash[CHECK]

@@ -188,6 +188,8 @@ class Running:
             raise trouble
 
     def _end_check(self) -> Exception | None:
+        if self.rack.is_at_rest:
+            return None
         with uninterrupted() as signals:
             trouble, unrestored = self.rack.end_check()
         self._interrupted |= bool(signals)

@@ -61,6 +61,12 @@ class Selection:
         config.stash[KNOWN] = len(items)
         items[:] = self._choice.of({item: item.stash[CHECK] for item in items})
 
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_setup(self, item: pytest.Item) -> None:
+        """Hands a check its case. Otherwise pytest and Allure treat each value as a fixture, which is slow."""
+        if isinstance(item, pytest.Function) and _case(item):
+            item.funcargs.update((name, item.callspec.params[name]) for name in declaration(item.function).cases)
+
     def _cases(self, port: Endpoint, declared: Declaration, config: pytest.Config) -> Iterator[Any]:
         marks = []
         if hasattr(config.option, "dist"):  # xdist, under whichever name it was loaded

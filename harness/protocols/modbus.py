@@ -36,17 +36,10 @@ class Table(StrEnum):
     HOLDING = "holding"
     INPUT_REGISTERS = "input_registers"
 
-    @property
-    def bits(self) -> int:
-        return 1 if self in (Table.COILS, Table.INPUTS) else 16
-
-    @property
-    def writable(self) -> bool:
-        return self in (Table.COILS, Table.HOLDING)
-
-    @property
-    def read_function(self) -> Function:
-        return Function(list(Table).index(self) + 1)
+    def __init__(self, name: str) -> None:
+        self.bits = 1 if name in ("coils", "inputs") else 16
+        self.writable = name in ("coils", "holding")
+        self.read_function = Function["READ_" + name.upper()]
 
 
 class Outcome(Enum):

@@ -32,15 +32,15 @@ class Endpoint:
     bus: Bus
     testbed: Testbed
 
-    @property
+    @cached_property
     def id(self) -> str:
         return f"{self.device_name}/{self.port_name}"
 
-    @property
+    @cached_property
     def model(self) -> Model:
         return models()[self.device.model]
 
-    @property
+    @cached_property
     def station(self) -> int | None:
         """The number that it answers to, if this mode on this interface has one."""
         spec = self.model.modes[self.port.mode]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import NamedTuple
 
 
 class Direction(StrEnum):
@@ -9,8 +10,7 @@ class Direction(StrEnum):
     RX = "RX"
 
 
-@dataclass(frozen=True, slots=True)
-class Chunk:
+class Chunk(NamedTuple):
     """Bytes that crossed the port together, and when, in seconds on the bench's clock."""
 
     time: float

@@ -72,7 +72,7 @@ def differences(now, before):
 
 def pytest_sessionstart(session):
     global _rack, _before
-    rack = session.config.stash[RACK]
+    rack = RACK.get()
     _rack, _before = rack.bench.equipment.rack, SimulatedRack(load(Path(session.config.option.hil_testbed)))
     _before.timeline.sleep(1)
     for name, device in _rack.devices.items():
