@@ -49,7 +49,7 @@ def test_walk_through_accepts_one_firmware_and_rejects_another(tmp_path):
         page.get_by_text("OUTP: One above its range").first.click()
         page.get_by_role("link", name="History").click()
         page.get_by_text("Success rate").wait_for()
-        assert page.locator(".test-result-history__item, .pane__section .label_status_passed").count() >= 2
+        assert page.locator(".test-result-history__entry .label_status_passed").count() == 2
 
 
 @needs_browser
