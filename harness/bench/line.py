@@ -108,6 +108,8 @@ class Line:
     def linger(self) -> None:
         """Waits for whatever the converter may still hold."""
         self._hold = max(self._hold, self.uncertainty)
+        self._logbook.floor.add(self.clock.now(), self._busy_until + self._hold)
+        self._logbook.do_chores()
         self.settle()
 
     def settle(self, early: float = 0.0) -> None:

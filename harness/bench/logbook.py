@@ -1,12 +1,14 @@
 """What one check did and saw, for its report."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from harness.bench.floor import Floor
 from harness.traffic.exchange import Exchange
 
 KEPT_AT_EACH_END = 30
+_MOST_CHORES = 8
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,18 @@ class Section:
 class Logbook:
     def __init__(self) -> None:
         self.floor = Floor()
+        self._chores: deque[Callable[[], object]] = deque()
         self.open("")
+
+    def put_off(self, chore: Callable[[], object]) -> None:
+        """Keeps paperwork for a time when the line must wait anyway."""
+        self._chores.append(chore)
+        if len(self._chores) > _MOST_CHORES:
+            self.do_chores()
+
+    def do_chores(self) -> None:
+        while self._chores:
+            self._chores.popleft()()
 
     def open(self, check: str) -> None:
         self.check = check
@@ -63,16 +76,17 @@ class Logbook:
     def add(self, entry: Exchange | Event) -> None:
         self.sections[-1].add(entry)
 
-    def transcript(self) -> str:
-        """The decoded exchanges, with their bytes and times."""
-        lines = []
-        for section in self.sections:
-            if section.head:
-                lines.append(f"--- {section.title}")
-                lines += map(_render, section.head)
-                lines += [f"... {section.omitted} more, in the run's traffic folder"] * bool(section.omitted)
-                lines += map(_render, section.tail)
-        return "\n".join(lines)
+
+def transcript(sections: list[Section]) -> str:
+    """The decoded exchanges, with their bytes and times."""
+    lines = []
+    for section in sections:
+        if section.head:
+            lines.append(f"--- {section.title}")
+            lines += map(_render, section.head)
+            lines += [f"... {section.omitted} more, in the run's traffic folder"] * bool(section.omitted)
+            lines += map(_render, section.tail)
+    return "\n".join(lines)
 
 
 def _render(entry: Exchange | Event) -> str:

@@ -12,6 +12,7 @@ import pytest
 from allure_commons.logger import AllureFileLogger
 from allure_commons.model2 import Attachment, Label, Parameter, StatusDetails, TestResultContainer
 
+from harness.bench.logbook import Section, transcript
 from harness.plugin.running import Running
 from harness.results.run import Outcome
 from harness.results.text import visible
@@ -25,9 +26,21 @@ class AllureResults:
     def pytest_sessionstart(self, session: pytest.Session) -> None:
         allure_commons.plugin_manager.register(self)
         session.config.add_cleanup(lambda: allure_commons.plugin_manager.unregister(self))
+        session.config.add_cleanup(lambda: self._running.logbook.do_chores())
         for plugin in allure_commons.plugin_manager.get_plugins():
             if isinstance(plugin, AllureFileLogger):
-                plugin._report_item = partial(_write_item, plugin._report_dir)
+                plugin._report_item = partial(self._report_item, plugin._report_dir)
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_sessionfinish(self) -> None:
+        self._running.logbook.do_chores()
+
+    def _report_item(self, folder: Path, item: Any) -> None:
+        """In place of Allure's own, which is slow and writes a file that says nothing for each fixture of a check."""
+        if not isinstance(item, TestResultContainer) or any(
+            part.steps or part.attachments or part.status == "broken" for part in (*item.befores, *item.afters)
+        ):
+            self._running.logbook.put_off(partial(_write, folder, item))
 
     @allure_commons.hookimpl(tryfirst=True)  # type: ignore[untyped-decorator]
     def report_result(self, result: Any) -> None:
@@ -55,21 +68,21 @@ class AllureResults:
         result.parameters = [Parameter("source", check.source)] if check.source else []
         notes = [f"check {check.id}", *(f"observed {name}: {value}" for name, value in logbook.observations.items())]
         notes += [f"measured {each}" for each in logbook.measurements]
-        text = visible("\n".join([*notes, logbook.transcript()]))
         file_name = f"{result.uuid}-attachment.txt"
-        allure_commons.plugin_manager.hook.report_attached_data(body=text, file_name=file_name)
+        logbook.put_off(partial(_attach, file_name, notes, logbook.sections))
         result.attachments.append(Attachment(name="exchanges", source=file_name, type="text/plain"))
 
 
-def _write_item(folder: Path, item: Any) -> None:
-    """In place of Allure's own, which is slow and writes a file that says nothing for each fixture of each check."""
-    if not isinstance(item, TestResultContainer) or any(
-        part.steps or part.attachments or part.status == "broken" for part in (*item.befores, *item.afters)
-    ):
-        path = folder / item.file_pattern.format(prefix=uuid.uuid4())
-        unfinished = path.with_suffix(".tmp")
-        unfinished.write_bytes(json.dumps(item, default=_fields).encode())
-        unfinished.replace(path)
+def _attach(file_name: str, notes: list[str], sections: list[Section]) -> None:
+    text = visible("\n".join([*notes, transcript(sections)]))
+    allure_commons.plugin_manager.hook.report_attached_data(body=text, file_name=file_name)
+
+
+def _write(folder: Path, item: Any) -> None:
+    path = folder / item.file_pattern.format(prefix=uuid.uuid4())
+    unfinished = path.with_suffix(".tmp")
+    unfinished.write_bytes(json.dumps(item, default=_fields).encode())
+    unfinished.replace(path)
 
 
 def _fields(part: object) -> dict[str, object]:

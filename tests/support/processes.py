@@ -21,7 +21,9 @@ HIL = [sys.executable, "-m", "harness"]
 
 
 def environment(**extra):
-    return {key: value for key, value in os.environ.items() if not key.startswith("PYTEST")} | extra
+    """With bytecode cached, as for a user: compiling would be a third of each short command."""
+    unwanted = ("PYTEST", "PYTHONDONTWRITEBYTECODE")
+    return {key: value for key, value in os.environ.items() if not key.startswith(unwanted)} | extra
 
 
 def start(command, cwd=ROOT, env=None, **options):

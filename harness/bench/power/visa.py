@@ -1,5 +1,6 @@
 """An instrument reached through pyvisa."""
 
+import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -44,6 +45,7 @@ class VisaInstrument:
             if self._resource is None:
                 manager = pyvisa.ResourceManager("@py")
                 self._resource = manager.open_resource(self._resource_name, open_timeout=_TIMEOUT_MS, **self._options)
+                _send_at_once(self._resource)
             yield self._resource
         except KeyboardInterrupt:
             self.close()
@@ -55,3 +57,9 @@ class VisaInstrument:
                 f"supply {self._name} ({self._resource_name}) did not take {command} ({error}); "
                 "check that it is on and connected, and its resource and dialect"
             ) from None
+
+
+def _send_at_once(resource: Any) -> None:
+    """Nagle's algorithm holds the command after a write for 40 ms, and pyvisa-py 0.8 cannot set tcpip_nodelay."""
+    if isinstance(connection := getattr(resource.visalib.sessions[resource.session], "interface", None), socket.socket):
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
