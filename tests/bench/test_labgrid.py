@@ -67,7 +67,7 @@ def lab(tmp_path):
         (tmp_path / "ser2net.yaml").write_text(
             f"connection: &bus\n  accepter: telnet(rfc2217),tcp,127.0.0.1,{serial}\n"
             f"  connector: serialdev,{sim.testbed.buses['field'].port},115200n81,local\n"
-            "  options: {{max-connections: 2}}\n"
+            "  options: {max-connections: 2}\n"
         )
         resources = {
             "NetworkSerialPort": {"host": "127.0.0.1", "port": serial},

@@ -5,6 +5,7 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -91,9 +92,15 @@ def walk_through(page, folder):
     return outputs
 
 
+def hear_ctrl_c():
+    """A shell's background job ignores SIGINT, and so would all that it starts."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @contextmanager
 def background(command, **options):
-    with subprocess.Popen(list(map(str, command)), env=environment(), text=True, **options) as process:
+    words = list(map(str, command))
+    with subprocess.Popen(words, env=environment(), text=True, preexec_fn=hear_ctrl_c, **options) as process:
         try:
             yield process
         finally:
