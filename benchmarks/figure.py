@@ -1,13 +1,21 @@
 """A measured figure with its target, and what a command costs."""
 
-import os
 import subprocess
-import time
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from tests.support.processes import environment
+
+# A child's peak memory starts at its parent's, so the parent must be small.
+_METER = """
+import os, sys, time
+began = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
+print("\\n", time.perf_counter() - began, usage.ru_maxrss, end="")
+sys.exit(bool(status))
+"""
 
 
 @dataclass(frozen=True)
@@ -35,13 +43,12 @@ class Cost:
 
 def cost_of(command: Sequence[object], folder: Path) -> Cost:
     """Wall time and peak resident memory of a command that must succeed."""
-    began = time.perf_counter()
+    words = [sys.executable, "-S", "-c", _METER, *map(str, command)]
     with (folder / "output.txt").open("w+", encoding="utf-8") as output:
-        process = subprocess.Popen(list(map(str, command)), cwd=folder, env=environment(), stdout=output, stderr=output)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - began
+        done = subprocess.run(words, cwd=folder, env=environment(), stdout=output, stderr=output)
         output.seek(0)
-        text = output.read()
-    if process.returncode:
+        text, _, reading = output.read().rpartition("\n")
+    if done.returncode:
         raise RuntimeError(f"{command} failed:\n{text[-3000:]}")
-    return Cost(seconds, usage.ru_maxrss / 1024, text)
+    seconds, kilobytes = map(float, reading.split())
+    return Cost(seconds, kilobytes / 1024, text)

@@ -9,7 +9,7 @@ from harness.bench.line import Listening, Pause
 from harness.bench.undo import Record
 from harness.drivers.driver import Driver, Probe
 from harness.drivers.modbus_keeper import MemoryKeeper
-from harness.drivers.modbus_pacing import is_open_ended, wait_after
+from harness.drivers.modbus_pacing import distinct_pacers, is_open_ended, wait_after
 from harness.errors import BenchError, CannotRun
 from harness.protocols.framing import FRAMERS, Encoding
 from harness.protocols.modbus import (
@@ -52,6 +52,7 @@ class ModbusSlave(Driver):
         self.framer = FRAMERS[endpoint.port.encoding]
         self.keeper = MemoryKeeper(self)
         self._on_bus = self.bench.layout.slaves_on(endpoint.port.bus)
+        self._neighbours = distinct_pacers(each.profile for each in self._on_bus if each is not endpoint)
 
     @property
     def spokesman(self) -> Driver:
@@ -165,8 +166,7 @@ class ModbusSlave(Driver):
         return Exchange(port.bus, self.endpoint.id, asked, frame, textual=port.encoding is Encoding.ASCII)
 
     def _pace(self, pdu: bytes, sound: bool) -> None:
-        profiles = [self.profile if each is self.endpoint else each.profile for each in self._on_bus]
-        self.line.hold(wait_after(profiles, pdu, sound=sound))
+        self.line.hold(wait_after([self.profile, *self._neighbours], pdu, sound=sound))
 
     def _save_on(self, receivers: list[Endpoint], span: Span) -> None:
         if not receivers:

@@ -1,6 +1,6 @@
 """The waits that slaves with timeouts of their own demand of everyone on their bus (KV Nano serial manual 10-5)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from harness.catalog.modbus import SlaveProfile
 from harness.protocols.modbus import (
@@ -29,6 +29,11 @@ def is_misshapen(pdu: bytes) -> bool:
     write = request.write if isinstance(request, ReadWrite) else request
     disagrees = isinstance(write, WriteMany) and len(write.data) != byte_count(write.table, write.count)
     return disagrees or len(pdu) > MAX_PDU
+
+
+def distinct_pacers(profiles: Iterable[SlaveProfile]) -> list[SlaveProfile]:
+    """One of each kind that demands waits."""
+    return list({(each.timeouts, each.functions): each for each in profiles if each.timeouts}.values())
 
 
 def wait_after(profiles: Sequence[SlaveProfile], pdu: bytes, *, sound: bool) -> float:

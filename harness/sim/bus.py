@@ -4,6 +4,7 @@ import random
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import pairwise
 
 from harness.catalog.hardware import Interface
 from harness.sim.timeline import Timeline
@@ -39,12 +40,14 @@ class SimulatedBus:
         self.settings = settings
         self.slice_seconds = 0.004  # how often the converter is handed what has come
         self._taps: list[Tap] = []
+        self._audiences: dict[Tap, tuple[list[Tap], list[Tap]]] = {}
         self._bursts: list[_Burst] = []
         self.signals = dict.fromkeys(("dtr", "rts", "dsr", "cts"), True)  # as the converter names them
         self.signal_listeners: list[Callable[[], None]] = []
 
     def connect(self, hear: Callable[[bytes, float], None], *, is_converter: bool = False) -> Tap:
         self._taps.append(Tap(hear, self.settings, is_converter))
+        self._audiences.clear()
         return self._taps[-1]
 
     def is_arriving(self, listener: Tap) -> bool:
@@ -68,14 +71,23 @@ class SimulatedBus:
                 other.collisions.append((burst.start, burst.end))
                 burst.collisions.append((other.start, other.end))
         self._bursts.append(burst)
-        for listener in self._taps:
-            if self._hears(listener, sender):
-                # The converter passes bytes on as they come; a device acts on them only at the end.
-                sliced = listener.is_converter and character
-                ends = [*range(1, len(data), max(1, int(self.slice_seconds / character)))] if sliced else []
-                for first, end in zip([0, *ends], [*ends, len(data)], strict=True):
-                    self.timeline.at(start + end * character, partial(self._deliver, burst, listener, first, end))
+        converters, devices = self._audience(sender)
+        if devices:  # which act on a burst only at its end
+            self.timeline.at(burst.end, partial(self._deliver, burst, devices, 0, len(data)))
+        if converters:  # which pass bytes on as they come
+            ends = [*range(1, len(data), max(1, int(self.slice_seconds / character)))] if character else []
+            for first, end in pairwise([0, *ends, len(data)]):
+                self.timeline.at(start + end * character, partial(self._deliver, burst, converters, first, end))
         return burst.end
+
+    def _audience(self, sender: Tap) -> tuple[list[Tap], list[Tap]]:
+        if sender not in self._audiences:
+            listeners = [each for each in self._taps if self._hears(each, sender)]
+            self._audiences[sender] = (
+                [each for each in listeners if each.is_converter],
+                [each for each in listeners if not each.is_converter],
+            )
+        return self._audiences[sender]
 
     def _share_wires(self, one: Tap, other: Tap) -> bool:
         return self.settings.interface is Interface.RS485_2W or not (one.is_converter or other.is_converter)
@@ -85,7 +97,7 @@ class SimulatedBus:
             return listener.is_converter and self.settings.echo
         return self.settings.interface is Interface.RS485_2W or listener.is_converter != sender.is_converter
 
-    def _deliver(self, burst: _Burst, listener: Tap, first: int, end: int) -> None:
+    def _deliver(self, burst: _Burst, listeners: list[Tap], first: int, end: int) -> None:
         character = burst.settings.character_time
         data = burst.data[first:end]
         if burst.collisions:
@@ -94,20 +106,19 @@ class SimulatedBus:
                 any(begin - character < time < until + character for begin, until in burst.collisions) for time in times
             )
             data = bytes(_garbled(byte) if is_hit else byte for byte, is_hit in zip(data, hit, strict=True))
-        if not _understands(listener.settings, burst.settings):
-            if listener.hear_noise:
+        start, settings = burst.start + first * character, burst.settings
+        for listener in listeners:
+            if listener.settings is settings or _understands(listener.settings, settings):
+                listener.hear(data, start)
+            elif listener.hear_noise:
                 listener.hear_noise()
-                return
-            data = bytes(map(_garbled, data))
-        listener.hear(data, burst.start + first * character)
+            else:
+                listener.hear(bytes(map(_garbled, data)), start)
 
 
 def _understands(listener: Bus, sender: Bus) -> bool:
     """A receiver checks one stop bit at most, so only the rate, the data bits and the parity must agree."""
-    return listener is sender or (listener.baud, (listener.framing or "")[:2]) == (
-        sender.baud,
-        (sender.framing or "")[:2],
-    )
+    return listener.baud == sender.baud and (listener.framing or "")[:2] == (sender.framing or "")[:2]
 
 
 def _garbled(byte: int) -> int:

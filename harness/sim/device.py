@@ -93,14 +93,14 @@ class SimulatedPort(ABC):
         self.endpoint = endpoint
         self.bus = bus
         self.timeline = bus.timeline
-        self.tap = bus.connect(lambda data, start: self.hear(data, start) if device.awake else None)
+        self.tap = bus.connect(self.hear)
         self.reply_delay = device.declared.simulation.reply_ms / 1000
         self.deaf_until = 0.0
         self._generation = 0
         device.ports.append(self)
 
     def hear(self, data: bytes, start: float) -> None:
-        if start >= self.deaf_until:
+        if self.device.awake and start >= self.deaf_until:
             self.take_in(data)
 
     def take_in(self, data: bytes) -> None:

@@ -2,6 +2,7 @@
 
 from harness.catalog.kv_control import TICK, UNSET, Slave
 from harness.catalog.modbus import Timeouts
+from harness.protocols.modbus import BROADCAST
 from harness.sim.bus import SimulatedBus
 from harness.sim.device import SimulatedDevice
 from harness.sim.modbus_port import ModbusPort
@@ -46,6 +47,7 @@ class KvSlavePort(ModbusPort):
     def receive(self, station: int, pdu: bytes) -> None:
         if self.station is not None:
             super().receive(station, pdu)
+        if station == self.station or station == BROADCAST:
             self.show_events()
 
     def show_events(self) -> None:

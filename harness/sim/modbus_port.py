@@ -1,8 +1,8 @@
 """A slave's serial port: finds the frames in what it hears, and answers those that are its own."""
 
-from contextlib import suppress
+from functools import lru_cache, partial
 
-from harness.protocols.framing import FRAMERS, Encoding, frame_silence
+from harness.protocols.framing import FRAMERS, Encoding, Framer, frame_silence
 from harness.protocols.modbus import BROADCAST, MAX_PDU, Function, Malformed
 from harness.sim.bus import SimulatedBus
 from harness.sim.device import SimulatedDevice, SimulatedPort
@@ -11,6 +11,15 @@ from harness.testbed.endpoints import Endpoint
 
 _ASCII_TIMEOUT = 1.0  # Modbus serial line guide, 2.5.2.1
 _BROADCASTABLE = (0x05, 0x06, 0x0F, 0x10, 0x16)
+
+
+@lru_cache(maxsize=8)
+def _decoded(framer: Framer, frame: bytes) -> tuple[int, bytes] | None:
+    """Cached, since every slave on a bus hears the same frame."""
+    try:
+        return framer.decode(frame)
+    except Malformed:
+        return None
 
 
 class ModbusPort(SimulatedPort):
@@ -32,31 +41,27 @@ class ModbusPort(SimulatedPort):
 
     def take_in(self, data: bytes) -> None:
         self._buffer += data
-        self._heard_at = heard_at = self.timeline.time
         if self._is_ascii:
             *lines, self._buffer = self._buffer.split(b"\n")
             for line in lines:
-                with suppress(Malformed):
-                    self.receive(*self.framer.decode(line[line.rfind(b":") :] + b"\n"))
-        else:
-            try:
-                station, pdu = self.framer.decode(self._buffer)
-            except Malformed:
-                pass
-            else:
-                self._buffer = b""
-                self.receive(station, pdu)
+                if message := _decoded(self.framer, line[line.rfind(b":") :] + b"\n"):
+                    self.receive(*message)
+        elif message := _decoded(self.framer, self._buffer):
+            self._buffer = b""
+            self.receive(*message)
         if self._buffer:
+            self._heard_at = self.timeline.time
             gap = self.timeouts.inter_character if self.timeouts else _ASCII_TIMEOUT if self._is_ascii else self.silence
-            self.device.later(heard_at + gap, lambda: self._give_up(heard_at))
+            self.device.later(self._heard_at + gap, partial(self._give_up, self._heard_at))
 
     def receive(self, station: int, pdu: bytes) -> None:
-        profile = self.logic.profile
         if len(pdu) > MAX_PDU and self.device.choose((False, True)):
             self.discard(b"")
         elif station == self.station:
             self.answer(pdu)
-        elif station == BROADCAST and pdu[0] in _BROADCASTABLE and self.device.choose(profile.obeys_broadcast):
+        elif (
+            station == BROADCAST and pdu[0] in _BROADCASTABLE and self.device.choose(self.logic.profile.obeys_broadcast)
+        ):
             self.logic.respond(pdu)
 
     def answer(self, pdu: bytes) -> None:
