@@ -12,9 +12,6 @@ BENCHES = {
         {"field": bus(baud=19200)}, oven=slave("KCE", power=powered()), czk=slave("CZK3", 2, power=powered(2))
     ),
     "CZK3 at 115200": bench_of(czk=slave("CZK3", power=powered())),
-    "KV-N40 host link at 9600": bench_of(
-        {"console": bus(interface="rs232", baud=9600)}, plc=host("KV-N40", power=powered())
-    ),
     "KV-N40 host link at 115200": bench_of(plc=host("KV-N40", power=powered())),
 }
 

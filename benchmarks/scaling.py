@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import mean
 
 from benchmarks.figure import Cost, Figure, cost_of
 from tests.support.benches import bench_of, saved, slave
@@ -18,9 +19,11 @@ def cost_for(copies: int, folder: Path, *, one_bus: bool) -> Cost:
 
 
 def measure(folder: Path) -> Iterator[Figure]:
-    few = cost_for(1, folder, one_bus=True)
     for name, one_bus in (("on ten buses", False), ("on one bus", True)):
-        many = cost_for(10, folder, one_bus=one_bus)
-        yield Figure(f"time {name}", many.seconds / few.seconds, 11, f"{many.seconds:.0f} s and {few.seconds:.1f} s")
-        detail = f"{many.megabytes:.0f} MB and {few.megabytes:.0f} MB"
-        yield Figure(f"memory {name}", many.megabytes / few.megabytes, 11, detail)
+        # Short runs on both sides of the long one, so that all meet the same noise.
+        few = [cost_for(copies, folder, one_bus=one_bus) for copies in (1, 1, 10, 1, 1)]
+        many = few.pop(2)
+        seconds, megabytes = mean(each.seconds for each in few), mean(each.megabytes for each in few)
+        yield Figure(f"time {name}", many.seconds / seconds, 11, f"{many.seconds:.0f} s and {seconds:.1f} s")
+        detail = f"{many.megabytes:.0f} MB and {megabytes:.0f} MB"
+        yield Figure(f"memory {name}", many.megabytes / megabytes, 11, detail)
