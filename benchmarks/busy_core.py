@@ -37,6 +37,7 @@ def measure(folder: Path) -> Iterator[Figure]:
             options = ("--no-html", "--jobs", 8, "--shuffle", "--seed", seed)
             ran = run(folder, sim.path, "-k", f"not ({repeated})", options=options)
             passed += ran.data["counts"]["passed"]
+            print(f"  seed {seed}: exit {ran.code} after {ran.data['seconds']:.0f} s", flush=True)
             if ran.code:
                 alarms.append(seed)
                 print(ran.output[-3000:], flush=True)
