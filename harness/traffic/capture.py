@@ -13,7 +13,7 @@ from harness.testbed.text import wide_encoding
 from harness.traffic.log_lines import LogReader, NewerFormat
 from harness.traffic.pcap import is_pcap, read_pcap
 from harness.traffic.record import Record, Traits
-from harness.traffic.saleae import HEADER, read_saleae
+from harness.traffic.saleae import columns_of, read_saleae
 
 _LONGEST_LINE, _HEADER_LINES, _PEEK = 1 << 18, 50, 4096
 _SPACES = str.maketrans({"\u00a0": " ", "\u3000": " ", "\ufeff": None, "\0": None})
@@ -46,6 +46,6 @@ def _lines(file: IO[bytes], start: bytes) -> Iterator[str]:
 
 def _read_text(lines: Iterator[str], traits: Traits) -> Iterator[Record]:
     head = list(islice(lines, _HEADER_LINES))
-    if header := next((line for line in head if HEADER.match(line)), None):
-        return read_saleae(header, enumerate(chain(head, lines), 1), traits)
+    if columns := next(filter(None, map(columns_of, head)), None):
+        return read_saleae(columns, enumerate(chain(head, lines), 1), traits)
     return LogReader(traits).read(chain(head, lines))

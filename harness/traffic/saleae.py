@@ -1,23 +1,46 @@
 """A Saleae analyser's CSV: a byte a row, with no direction."""
 
 import csv
+import math
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice, pairwise
 from statistics import median_low
+from typing import NamedTuple
 
 from harness.traffic.record import Record, Traits
 
-HEADER = re.compile(r'\W*(Time ?\[s\]"?([,;\t])"?Value|name"?([,;\t])"?type"?.{1,2}start_time)', re.IGNORECASE)
+_TIME_AND_VALUE = (("time[s]", "value"), ("start_time", "data"))  # Logic 1, Logic 2
+_FLAG = re.compile("error|framing|parity", re.IGNORECASE)
+_FLAGGED = "The analyser flagged parity or framing errors: check its rate and framing, then the line's."
+_UNREADABLE = "lacks a time or a byte. Such rows are left out, which can fake a fault: export the capture again."
 _NAMED = {"\\r": 13, "\\n": 10, "\\t": 9, "\\0": 0, "COMMA": 44, "' '": 32}
 _SAMPLE, _LONGEST_BURST = 400, 4096
 _PAUSE_IN_CHARACTERS = 3.5
 
 
-def read_saleae(header: str, lines: Iterable[tuple[int, str]], traits: Traits) -> Iterator[Record]:
+class Columns(NamedTuple):
+    divide: str
+    time: int
+    value: int
+    flags: list[int]
+
+
+def columns_of(line: str) -> Columns | None:
+    """None unless the line is a header."""
+    for divide in ",;\t":
+        names = [re.sub(r"^\W+| ", "", cell).lower() for cell in _cells(line, divide)]
+        for time, value in _TIME_AND_VALUE:
+            if time in names and value in names:
+                flags = [at for at, name in enumerate(names) if "error" in name]
+                return Columns(divide, names.index(time), names.index(value), flags)
+    return None
+
+
+def read_saleae(columns: Columns, lines: Iterable[tuple[int, str]], traits: Traits) -> Iterator[Record]:
     """Bytes that follow one another without a pause make one record."""
     traits.formats["Saleae CSV"] = None
-    rows = _rows(header, lines, traits)
+    rows = _rows(columns, lines, traits)
     sample = list(islice(rows, _SAMPLE))
     decimal = any(len(text) > 1 and text.isdecimal() for _, _, text in sample)
     steps = sorted(step for one, two in pairwise(sample) if (step := two[1] - one[1]) > 0)
@@ -25,6 +48,7 @@ def read_saleae(header: str, lines: Iterable[tuple[int, str]], traits: Traits) -
     burst, place, began, last = bytearray(), 0, 0.0, 0.0
     for number, time, text in chain(sample, rows):
         if (byte := _byte(text, decimal=decimal)) is None:
+            _note_unreadable(number, traits)
             continue
         if burst and (time - last > _PAUSE_IN_CHARACTERS * character or len(burst) >= _LONGEST_BURST):
             yield Record(place, began, None, bytes(burst))
@@ -37,26 +61,35 @@ def read_saleae(header: str, lines: Iterable[tuple[int, str]], traits: Traits) -
         yield Record(place, began, None, bytes(burst))
 
 
-def _rows(header: str, lines: Iterable[tuple[int, str]], traits: Traits) -> Iterator[tuple[int, float, str]]:
-    found = HEADER.match(header)
-    assert found
-    divide = found[2] or found[3]
-    names = [name.strip('" \ufeff\r\n').lower() for name in header.split(divide)]
-    time_at, value_at = (0, 1) if found[2] else (2, names.index("data") if "data" in names else 4)
+def _rows(columns: Columns, lines: Iterable[tuple[int, str]], traits: Traits) -> Iterator[tuple[int, float, str]]:
     for number, line in lines:
-        try:
-            cells = next(csv.reader([line], delimiter=divide)) if '"' in line else line.rstrip("\r\n").split(divide)
-            row = number, float(cells[time_at].replace(",", ".")), cells[value_at]
-        except (ValueError, IndexError, csv.Error):
+        cells = _cells(line, columns.divide)
+        if len(cells) <= max(columns.time, columns.value):
             continue
-        if any(cells[value_at + 1 :]) and re.search(
-            "error|framing|parity", "".join(cells[value_at + 1 :]), re.IGNORECASE
-        ):
-            traits.notes[
-                "The analyser flagged parity or framing errors: check its rate and framing, then the line's."
-            ] = None
-        if abs(row[1]) < 1e15:
-            yield row
+        try:
+            time = float(cells[columns.time].replace(",", "."))
+        except ValueError:
+            time = math.nan
+        if not abs(time) < 1e15:
+            if _byte(cells[columns.value], decimal=True) is not None:
+                _note_unreadable(number, traits)
+            continue
+        if any(_FLAG.search(cells[at]) for at in columns.flags if at < len(cells)):
+            traits.notes[_FLAGGED] = None
+        yield number, time, cells[columns.value]
+
+
+def _cells(line: str, divide: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=divide, skipinitialspace=True)) if '"' in line else line.split(divide)
+    except csv.Error:
+        return []
+    return [cell.strip(" \r\n") or cell.strip("\r\n") for cell in cells]  # a lone space is the byte 20
+
+
+def _note_unreadable(number: int, traits: Traits) -> None:
+    if not any(note.endswith(_UNREADABLE) for note in traits.notes):
+        traits.notes[f"Line {number} {_UNREADABLE}"] = None
 
 
 def _byte(text: str, *, decimal: bool) -> int | None:

@@ -83,6 +83,8 @@ LOGS = {
     ),
     "saleae 1": saleae("Time [s],Value,Parity Error,Framing Error", "{:.9f},0x{:02X},,"),
     "saleae 1, decimal": saleae("Time [s],Value,Parity Error,Framing Error", "{:.9f},{},,"),
+    "saleae with spaces": saleae("Time [s] , Value , Parity Error", "{:.9f} , {} , "),
+    "saleae in another order": saleae("Framing Error,Value,Time [s]", ",0x{1:02X},{0:.9f}"),
     "saleae 2": saleae("name,type,start_time,duration,data", '"Async Serial","data",{:.9f},0.00099,0x{:02X}'),
     "saleae from a spreadsheet": saleae("Time [s];Value;Parity Error;Framing Error", "{:.6f};0x{:02X};;").replace(
         ".", ","
@@ -222,3 +224,22 @@ def test_no_bytes_crash_a_reader(tmp_path_factory, start, at, junk):
         assert found_in(path)[1] > 0
     except InputError as error:
         assert str(path) in str(error)
+
+
+@pytest.mark.parametrize(
+    ("row", "note"),
+    [
+        ("n/a,0x03,,", "Line 3 lacks a time or a byte"),
+        ("NaN,0x03,,", "Line 3 lacks a time or a byte"),
+        ("0.001146,#REF!,,", "Line 3 lacks a time or a byte"),
+        ("0.001146,0x03,Error,", "flagged parity or framing errors"),
+        ("0.001146,0x03,,", None),
+    ],
+)
+def test_spoilt_row_of_an_analyser_is_noted(tmp_path, row, note):
+    rows = saleae("Time [s],Value,Parity Error,Framing Error", "{:.9f},0x{:02X},,").splitlines()
+    rows[2] = row
+    (tmp_path / "bytes.csv").write_text("\n".join(rows))
+    notes = json.loads(hil("diagnose", tmp_path / "bytes.csv", "--json").stdout)["notes"]
+    about_rows = [each for each in notes if "Line" in each or "flagged" in each]
+    assert [note in each for each in about_rows] == [True] * bool(note)
