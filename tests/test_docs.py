@@ -35,7 +35,7 @@ def test_every_command_option_key_and_fixture_is_named():
     commands = get_command(app).commands
     schema = json.loads((DOCS / "testbed.schema.json").read_text())
     keys = {key for part in (schema, *schema["$defs"].values()) for key in part.get("properties", ())}
-    options = {(option.secondary_opts or option.opts)[0] for command in commands.values() for option in command.params}
+    options = {option.opts[0] for command in commands.values() for option in command.params}
     wanted = [f"hil {name}" for name in commands] + [each for each in options if each.startswith("--")]
     wanted += [f"`{name}" for name in (*keys, *PORTS)]
     assert [each for each in wanted if each not in MANUAL] == []
@@ -74,10 +74,3 @@ def test_nightly_recipe_runs_publishes_and_restores(tmp_path, recipe):
         done = hil(*night, "--topic", "identity", cwd=tmp_path)
         assert (done.returncode, hil(*restore, cwd=tmp_path).returncode) == (0, 0), done.stdout + done.stderr
     assert "PASSED" in (tmp_path / "site" / "index.html").read_text()
-
-
-def test_help_and_check_import_neither_pytest_nor_pyvisa():
-    for arguments in (["--help"], ["check", shipped.BUNDLED_RACK]):
-        done = start([sys.executable, "-X", "importtime", "-m", "harness", *arguments])
-        imported = set(re.findall(r"\| +(\w+)", done.stderr))
-        assert (done.returncode, "typer" in imported, imported & {"pytest", "_pytest", "pyvisa"}) == (0, True, set())

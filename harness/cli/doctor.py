@@ -15,7 +15,7 @@ from harness.errors import BenchError, ExitCode, InputError
 def doctor(
     file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="The testbed.", show_default=False)] = None,
     simulate: Simulate = False,
-    search: Annotated[bool, typer.Option(" /--no-search", show_default=False, help="Leave silent devices be.")] = True,
+    no_search: Annotated[bool, typer.Option("--no-search", help="Leave silent devices be.")] = False,
     thorough: Annotated[bool, typer.Option("--thorough", help="Try every station on every line setting.")] = False,
     draft: Annotated[str | None, typer.Option(metavar="PORT", help="Print a testbed for what answers there.")] = None,
     interface: Annotated[str, typer.Option(metavar="KIND", help="With --draft: the kind of line.")] = "rs485-2w",
@@ -33,7 +33,7 @@ def doctor(
         return
     loaded, troubles = load_testbed(file), 0
     with opened_rack(loaded, loaded.testbed.devices, simulate=simulate) as rack:
-        for remark in Doctor(rack, search=search, thorough=thorough).examine():
+        for remark in Doctor(rack, search=not no_search, thorough=thorough).examine():
             troubles += remark.is_trouble
             say(f"{'WRONG' if remark.is_trouble else 'ok   '}  {remark.subject}: {remark.text}")
     say("The bench differs from its testbed." if troubles else "The bench is as its testbed says.")
@@ -78,7 +78,7 @@ def _draft(settings: dict[str, object], stations: range) -> None:
 
 
 def ports() -> None:
-    """Show the serial ports that are plugged in, with lines to paste into a testbed."""
+    """Show the serial ports, with lines to paste into a testbed."""
     from serial.tools.list_ports import comports
 
     from harness.bench.usb import converter_at

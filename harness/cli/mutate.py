@@ -22,7 +22,7 @@ def mutate(
     show: Annotated[bool, typer.Option("--list", help="List the defects, and run nothing.")] = False,
     jobs: Annotated[int, typer.Option(metavar="N", min=1, help="How many processes hunt side by side.")] = 1,
 ) -> None:
-    """Give the simulator each firmware defect in turn, and list those that no check catches."""
+    """List the simulated firmware defects that no check catches."""
     import multiprocessing
 
     from harness.plugin.mutation import Mutant, hunt, mutants_of

@@ -33,7 +33,7 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one in reports.")
     ] = None,
-    html: Annotated[bool, typer.Option(" /--no-html", show_default=False, help="Leave out the HTML pages.")] = True,
+    no_html: Annotated[bool, typer.Option("--no-html", help="Leave out the HTML pages, unless for --site.")] = False,
     jobs: Annotated[int, typer.Option(metavar="N", min=1, help="How many rigs run side by side.")] = 1,
     profile: Annotated[Profile | None, typer.Option(case_sensitive=False, help="By default every check runs.")] = None,
     device: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this device; may be repeated.")] = None,
@@ -77,7 +77,7 @@ def run(
     _show_result(result)
     say(f"Results: {folder.path}")
     try:
-        if html or site:
+        if site or not no_html:
             write_pages(folder, result, site, keep)
     except InputError as error:
         warn(f"{error}. The results and the verdict stand.")

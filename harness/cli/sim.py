@@ -16,7 +16,7 @@ def sim(
     tcp: Annotated[bool, typer.Option("--tcp", help="Serve the buses on loopback TCP instead of ptys.")] = False,
     fault: FaultRules = None,
 ) -> None:
-    """Serve a bench in real time, as if it were hardware, until a signal."""
+    """Serve a simulated bench in real time, until a signal."""
     from harness.sim.rack import SimulatedRack
     from harness.sim.served_testbed import MARK, write_served_testbed
     from harness.sim.server import Server

@@ -113,4 +113,4 @@ def test_quick_commands_import_neither_pytest_nor_pyvisa(tmp_path, arguments):
     saved(tmp_path, bench_of(a=slave("KCE")))
     done = start([sys.executable, "-X", "importtime", "-m", "harness", *arguments], cwd=tmp_path)
     imported = {row.rpartition("|")[2].strip() for row in done.stderr.splitlines()}
-    assert (done.returncode, imported & {"typer", "pytest", "pyvisa"}) == (0, {"typer"})
+    assert (done.returncode, imported & {"typer", "pytest", "_pytest", "pyvisa"}) == (0, {"typer"})
