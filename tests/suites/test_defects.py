@@ -35,3 +35,12 @@ def test_check_that_fails_on_any_device_catches_nothing(tmp_path):
     bench = saved(tmp_path, bench_of(oven=slave("KCE")))
     done = hil("mutate", "--testbed", bench, "--defect", "outp-limit-high", "--", tmp_path / "test_grumpy.py")
     assert (done.returncode, "SURVIVED" in done.stdout) == (1, True)
+
+
+@pytest.mark.parametrize(
+    "modbus", [{"functions": [1, 5], "coils": "0-7"}, {"functions": [3, 6, 16], "holding": "100-199"}]
+)
+def test_small_model_gets_only_the_defects_that_it_can_show(tmp_path, modbus):
+    bench = saved(tmp_path, bench_of(io=slave("CZK3") | {"model": "generic", "modbus": modbus | {"whole_map": "on"}}))
+    done = hil("mutate", "--testbed", bench)
+    assert re.search(r"\n[23]\d defects on \d+ devices: 0 survived", done.stdout), done.stdout + done.stderr

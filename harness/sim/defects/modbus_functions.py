@@ -7,9 +7,16 @@ from dataclasses import replace
 from harness.catalog.modbus import Area
 from harness.protocols.modbus import COIL_ON, Outcome, Read, ReadWrite, Request, Span, Table, WriteMany, byte_count
 from harness.sim.defects.defect import Defect, Patch, Sound, changes, swapped, wraps
-from harness.sim.defects.modbus_patches import exception, kv, limit, misreads, plc, profile, reply, slave
+from harness.sim.defects.modbus_patches import exception, kv, limit, maps, misreads, plc, profile, reply, serves, slave
 from harness.sim.modbus_port import ModbusPort
 from harness.sim.modbus_slave import Refusal
+from harness.testbed.endpoints import Endpoint
+
+_reads = serves(0x03, among=slave)
+
+
+def _reaches_read_limit(port: Endpoint) -> bool:
+    return bool(_reads(port) and serves(0x03, room=port.profile.limits[0x03] + 1, among=slave)(port))
 
 
 def _mirrored(data: bytes) -> bytes:
@@ -113,19 +120,19 @@ def _stale(wrong: Table) -> Patch:
 
 
 DEFECTS = (
-    Defect("read-limit-low", "03H refuses its largest count", slave, limit(0x03, -1)),
-    Defect("read-limit-high", "03H takes one register too many", slave, limit(0x03, 1)),
-    Defect("coil-read-limit-low", "01H refuses 2000 coils", plc, limit(0x01, -1)),
-    Defect("coil-read-limit-high", "01H takes 2001 coils", plc, limit(0x01, 1)),
-    Defect("coil-write-limit-low", "0FH refuses 1968 coils", plc, limit(0x0F, -1)),
-    Defect("coil-write-limit-high", "0FH takes 1969 coils", plc, limit(0x0F, 1)),
-    Defect("write-limit-low", "10H refuses 123 registers", plc, limit(0x10, -1)),
-    Defect("write-limit-high", "10H takes 124 registers", plc, limit(0x10, 1)),
-    Defect("read-write-limit-low", "17H refuses to write 121 registers", plc, limit(0x17, -1)),
-    Defect("read-write-limit-high", "17H writes 122 registers", plc, limit(0x17, 1)),
+    Defect("read-limit-low", "03H refuses its largest count", _reaches_read_limit, limit(0x03, -1)),
+    Defect("read-limit-high", "03H takes one register too many", _reaches_read_limit, limit(0x03, 1)),
+    Defect("coil-read-limit-low", "01H refuses 2000 coils", serves(0x01, room=2000), limit(0x01, -1)),
+    Defect("coil-read-limit-high", "01H takes 2001 coils", serves(0x01, room=2001), limit(0x01, 1)),
+    Defect("coil-write-limit-low", "0FH refuses 1968 coils", serves(0x0F, room=1968), limit(0x0F, -1)),
+    Defect("coil-write-limit-high", "0FH takes 1969 coils", serves(0x0F, room=1969), limit(0x0F, 1)),
+    Defect("write-limit-low", "10H refuses 123 registers", serves(0x10, room=123), limit(0x10, -1)),
+    Defect("write-limit-high", "10H takes 124 registers", serves(0x10, room=124), limit(0x10, 1)),
+    Defect("read-write-limit-low", "17H refuses to write 121 registers", serves(0x17, room=121), limit(0x17, -1)),
+    Defect("read-write-limit-high", "17H writes 122 registers", serves(0x17, room=122), limit(0x17, 1)),
     Defect("count-zero-accepted", "a count of 0 is not refused", plc, wraps("logic.check_count", _takes_zero)),
-    Defect("count-high-byte-ignored", "03H reads only its count's low byte", slave, misreads(0x03, _takes_low_byte)),
-    Defect("byte-count-unchecked", "10H overlooks a wrong byte count", plc, misreads(0x10, _fits_data)),
+    Defect("count-high-byte-ignored", "03H reads only its count's low byte", _reads, misreads(0x03, _takes_low_byte)),
+    Defect("byte-count-unchecked", "10H overlooks a wrong byte count", serves(0x10), misreads(0x10, _fits_data)),
     Defect("exception-01-as-03", "an unknown function gets exception 03", slave, exception(1, 3)),
     Defect("exception-02-as-03", "an unmapped address gets exception 03", slave, exception(2, 3)),
     Defect("exception-03-as-04", "a bad value gets exception 04", slave, exception(3, 4)),
@@ -135,8 +142,12 @@ DEFECTS = (
         slave,
         reply(None, lambda pdu: bytes([pdu[0] & 0x7F]) + pdu[1:]),
     ),
-    Defect("function-17-missing", "17H is unknown", plc, changes("logic.functions", lambda known: known - {0x17})),
-    Defect("input-read-missing", "02H is unknown", plc, changes("logic.functions", lambda known: known - {0x02})),
+    Defect(
+        "function-17-missing", "17H is unknown", serves(0x17), changes("logic.functions", lambda known: known - {0x17})
+    ),
+    Defect(
+        "input-read-missing", "02H is unknown", serves(0x02), changes("logic.functions", lambda known: known - {0x02})
+    ),
     Defect(
         "undocumented-function",
         "11H is answered though the manual lacks it",
@@ -144,46 +155,56 @@ DEFECTS = (
         changes("logic.functions", lambda known: known | {0x11}),
     ),
     Defect(
-        "read-bytes-swapped", "03H sends low bytes first", slave, reply(0x03, lambda pdu: pdu[:2] + swapped(pdu[2:]))
+        "read-bytes-swapped", "03H sends low bytes first", _reads, reply(0x03, lambda pdu: pdu[:2] + swapped(pdu[2:]))
     ),
     Defect(
         "write-bytes-swapped",
         "10H takes low bytes first",
-        plc,
+        serves(0x10),
         misreads(0x10, lambda it: replace(it, data=swapped(it.data))),
     ),
     Defect(
-        "coil-read-order", "01H packs from the high bit", plc, reply(0x01, lambda pdu: pdu[:2] + _mirrored(pdu[2:]))
+        "coil-read-order",
+        "01H packs from the high bit",
+        serves(0x01),
+        reply(0x01, lambda pdu: pdu[:2] + _mirrored(pdu[2:])),
     ),
     Defect(
         "coil-write-order",
         "0FH unpacks from the high bit",
-        plc,
+        serves(0x0F),
         misreads(0x0F, lambda it: replace(it, data=_mirrored(it.data))),
     ),
-    Defect("coil-padding-ones", "unused bits of a reply are 1", plc, wraps("logic.execute", _pads_with_ones)),
-    Defect("coil-never-off", "05H always switches on", plc, misreads(0x05, lambda it: replace(it, field=COIL_ON))),
+    Defect("coil-padding-ones", "unused bits of a reply are 1", serves(0x01), wraps("logic.execute", _pads_with_ones)),
+    Defect(
+        "coil-never-off", "05H always switches on", serves(0x05), misreads(0x05, lambda it: replace(it, field=COIL_ON))
+    ),
     Defect(
         "coil-value-unchecked",
         "05H takes any other value for off",
-        plc,
+        serves(0x05),
         misreads(0x05, lambda it: replace(it, field=it.field if it.field == COIL_ON else 0)),
     ),
-    Defect("sign-bit-lost", "06H drops bit 15", slave, misreads(0x06, lambda it: replace(it, field=it.field & 0x7FFF))),
-    Defect("write-echo-wrong", "10H's reply has count 0", plc, reply(0x10, lambda pdu: pdu[:3] + b"\0\0")),
-    Defect("register-overrun", "10H clears the register after its last", plc, _overruns(Table.HOLDING)),
-    Defect("coil-overrun", "0FH clears the coil after its last", plc, _overruns(Table.COILS)),
-    Defect("read-before-write", "17H reads before it writes", plc, wraps("logic.execute", _reads_first)),
+    Defect(
+        "sign-bit-lost",
+        "06H drops bit 15",
+        serves(0x06, among=slave),
+        misreads(0x06, lambda it: replace(it, field=it.field & 0x7FFF)),
+    ),
+    Defect("write-echo-wrong", "10H's reply has count 0", serves(0x10), reply(0x10, lambda pdu: pdu[:3] + b"\0\0")),
+    Defect("register-overrun", "10H clears the register after its last", serves(0x10), _overruns(Table.HOLDING)),
+    Defect("coil-overrun", "0FH clears the coil after its last", serves(0x0F), _overruns(Table.COILS)),
+    Defect("read-before-write", "17H reads before it writes", serves(0x17), wraps("logic.execute", _reads_first)),
     Defect(
         "refused-17-writes",
         "17H writes though its read is refused",
-        plc,
+        serves(0x17),
         wraps("logic.execute", _writes_before_checking),
     ),
     Defect(
         "refused-write-half-done",
         "a refused block write stores its first value",
-        plc,
+        lambda port: serves(0x0F)(port) or serves(0x10)(port),
         wraps("logic.execute", _half_done),
     ),
     Defect(
@@ -192,13 +213,20 @@ DEFECTS = (
         kv,
         misreads(0x16, lambda it: replace(it, and_mask=it.and_mask & ~it.or_mask)),
     ),
-    Defect("register-alias", "holding 4096 to 8191 show 0 to 4095", plc, _aliased(Table.HOLDING, 4096)),
-    Defect("coil-alias", "coils 2048 to 4095 show 0 to 2047", plc, _aliased(Table.COILS, 2048)),
-    Defect("last-register-missing", "the last holding register is unmapped", slave, _resized(Table.HOLDING, -1)),
-    Defect("last-coil-missing", "the last coil is unmapped", plc, _resized(Table.COILS, -1)),
-    Defect("last-input-missing", "the last input is unmapped", plc, _resized(Table.INPUTS, -1)),
+    Defect(
+        "register-alias",
+        "holding 4096 to 8191 show 0 to 4095",
+        maps(Table.HOLDING, 0, 4096),
+        _aliased(Table.HOLDING, 4096),
+    ),
+    Defect("coil-alias", "coils 2048 to 4095 show 0 to 2047", maps(Table.COILS, 0, 2048), _aliased(Table.COILS, 2048)),
+    Defect("last-register-missing", "the last holding register is unmapped", _reads, _resized(Table.HOLDING, -1)),
+    Defect("last-coil-missing", "the last coil is unmapped", serves(0x01), _resized(Table.COILS, -1)),
+    Defect("last-input-missing", "the last input is unmapped", serves(0x02), _resized(Table.INPUTS, -1)),
     Defect("one-beyond-readable", "the address after an area reads", slave, wraps("logic.execute", _takes_one_beyond)),
-    Defect("hole-in-the-map", "holding 5555 is unmapped", plc, wraps("logic.check_span", _has_a_hole)),
+    Defect(
+        "hole-in-the-map", "holding 5555 is unmapped", maps(Table.HOLDING, 5555), wraps("logic.check_span", _has_a_hole)
+    ),
     Defect("overlong-span-accepted", "a read may run off an area", slave, wraps("logic.execute", _pads_with_zeros)),
     Defect("inputs-stale", "inputs do not follow the coils", kv, _stale(Table.INPUTS)),
     Defect(

@@ -8,7 +8,7 @@ from harness.catalog.kv_control import Slave
 from harness.protocols.framing import Encoding
 from harness.protocols.modbus import BROADCAST, CLEAR_COUNTERS, EXCEPTION_FLAG, Diagnostic, Function
 from harness.sim.defects.defect import Defect, Patch, Sound, around, changes, wraps
-from harness.sim.defects.modbus_patches import kv, plc, profile, reply, slave, speaks
+from harness.sim.defects.modbus_patches import kv, plc, profile, reply, serves, slave, speaks
 from harness.sim.defects.relay_patches import stretches
 from harness.sim.kv_slave_port import KvSlavePort
 from harness.sim.modbus_port import ModbusPort
@@ -114,7 +114,9 @@ def _hangs_after(first: int, second: int) -> Patch:
 
 
 DEFECTS = (
-    Defect("hangs-after-sequence", "it hangs if function 02H follows 17H", plc, _hangs_after(0x17, 0x02)),
+    Defect(
+        "hangs-after-sequence", "it hangs if function 02H follows 17H", serves(0x17, 0x02), _hangs_after(0x17, 0x02)
+    ),
     Defect("checksum-half-checked", "the checksum's last byte is not checked", slave, _lenient(_last_byte_fixed)),
     Defect(
         "swapped-crc-accepted",
@@ -159,7 +161,12 @@ DEFECTS = (
     Defect("reply-lower-case", "replies have lower-case digits", speaks(Encoding.ASCII), _framed(bytes.lower)),
     Defect("reply-trailing-byte", "a byte follows each reply", slave, _framed(lambda frame: frame + b"\x55")),
     Defect("slow-reply", "replies start 50 ms after response_ms", slave, _slow),
-    Defect("slow-write", "replies to 06H start 50 ms after response_ms", slave, wraps("answer", _slow_writes)),
+    Defect(
+        "slow-write",
+        "replies to 06H start 50 ms after response_ms",
+        serves(0x06, among=slave),
+        wraps("answer", _slow_writes),
+    ),
     Defect("inter-character-short", "the inter-character timeout is half", kv, _timeout_times(0.5)),
     Defect("inter-character-long", "the inter-character timeout is double", kv, _timeout_times(2)),
     Defect(

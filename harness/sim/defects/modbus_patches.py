@@ -6,9 +6,11 @@ from typing import Any
 
 from harness.catalog.hardware import Mode
 from harness.protocols.framing import Encoding
-from harness.protocols.modbus import EXCEPTION_FLAG, Request
+from harness.protocols.modbus import EXCEPTION_FLAG, Request, Table
 from harness.sim.defects.defect import Fits, Patch, changes, wraps
 from harness.testbed.endpoints import Endpoint
+
+_TABLES = {table.read_function: table for table in Table} | {0x05: Table.COILS, 0x0F: Table.COILS}
 
 
 def slave(port: Endpoint) -> bool:
@@ -25,6 +27,22 @@ def controller(port: Endpoint) -> bool:
 
 def kv(port: Endpoint) -> bool:
     return slave(port) and bool(port.profile.timeouts)
+
+
+def serves(*functions: int, room: int = 1, among: Fits = plc) -> Fits:
+    """Has these functions, and `room` consecutive addresses for each to work on."""
+    return lambda port: (
+        among(port)
+        and port.profile.functions.issuperset(functions)
+        and all(
+            any(len(area.addresses) >= room for area in port.profile.areas_of(_TABLES.get(code, Table.HOLDING)))
+            for code in functions
+        )
+    )
+
+
+def maps(table: Table, *addresses: int) -> Fits:
+    return lambda port: plc(port) and all(port.profile.area_at(table, each) for each in addresses)
 
 
 def speaks(encoding: Encoding) -> Fits:
