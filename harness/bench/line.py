@@ -86,7 +86,8 @@ class Line:
         self._begin(exchange)
         exchange.sent_until = self.clock.now()
         deadline = exchange.sent_until + within + self.uncertainty
-        heard, self._unread = self._unread, b""
+        heard, self._unread = self._unread + self._read(exchange.sent_until), b""
+        exchange.was_waiting = bool(self.without_turnaround(heard))
         while len(heard := self.without_turnaround(heard)) < length:
             if heard and exchange.reply_at is None:
                 exchange.reply_at = self.clock.now()

@@ -1,5 +1,6 @@
 """Judges times on a host that may itself be late."""
 
+import math
 from collections.abc import Callable
 from statistics import median
 
@@ -14,7 +15,8 @@ from harness.protocols.modbus import Outcome
 SAMPLES = 5
 TRIES = 3
 _LEAST_MARGIN = 0.02
-_SHORT, _LONG = 0.6, 2.0
+_SHORT, _LONG, _LONGEST = 0.6, 2.0, 10  # the last is the most that every setting takes
+_LOOKS = 4
 
 
 def expect_prompt(driver: Driver, ask: Callable[[], object]) -> None:
@@ -59,7 +61,10 @@ def measurable(witness: Witness, look: Callable[[], object]) -> float:
     """A duration to set, long enough that the time taken by a look at the device does not blur it."""
     began = witness.clock.now()
     look()
-    return _SHORT if witness.clock.now() - began + witness.uncertainty < _SHORT / 8 else _LONG
+    blur = witness.clock.now() - began + witness.uncertainty
+    if _LOOKS * blur > _LONGEST:
+        raise CannotRun(f"needs {witness.endpoint.device_name} to answer within {_LONGEST / _LOOKS} s, to time it")
+    return _SHORT if blur < _SHORT / 8 else max(_LONG, math.ceil(_LOOKS * blur))
 
 
 def expect_gap(slave: ModbusSlave, wanted: Outcome) -> None:

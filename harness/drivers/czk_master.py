@@ -61,10 +61,11 @@ class CzkMaster(MasterPeer):
         retries: int = 0,
     ) -> None:
         """Runs ADPRW. By default it never retries, and outwaits a slow console."""
-        timeout_ms = min(round(2000 * self.patience), 0x7FFF) if timeout_ms is None else timeout_ms
+        timeout_ms = min(round(2000 * self.patience) if timeout_ms is None else timeout_ms, 0x7FFF)
         self.write(Helper.START, [0, station, function, address, count, offset, timeout_ms, retries])
         self.expect_status(Status(0), Status.DONE | Status.BUSY, "before ADPRW was started")
         self.start_afresh()
+        self.prompted_at = self.clock.now()
         self.write(Helper.START, [1])
 
     def expect_end(self, codes: Sequence[int], when: str, seconds: float = 0.0) -> tuple[int, Between]:

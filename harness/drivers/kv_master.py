@@ -42,6 +42,7 @@ class KvMaster(MasterPeer):
         self.panel.set(Master.STATION, [command.station, command.function, command.sub_function])
         counts = (command.read_address, command.read_count, command.write_address, command.write_count)
         self.panel.set(Master.UNIT, [command.word_unit, *counts, *command.data])
+        self.prompted_at = self.clock.now()
         return self.panel.set(Master.SEND, 1)
 
     def expect_end(self, codes: Sequence[int], when: str, seconds: float = 0.0) -> tuple[int, Between]:

@@ -37,6 +37,7 @@ class FreePort(StreamPort):
     def request_sending(self, data: bytes) -> Between:
         """Has it send `data`, and leaves the request ON. Returns when the last byte left."""
         self.load(data)
+        self.prompted_at = self.clock.now()
         self.panel.set(NonProcedure.SEND, 1)
         frame = marker(self.framing.send_header) + data + marker(self.framing.send_delimiter)
         self.expect_sent([frame], f"{len(data)} bytes of data")

@@ -39,6 +39,7 @@ class Steered(Driver):
 
 class Peer(Steered):
     textual = False
+    prompted_at = 0.0  # when the device was last told to send
 
     def prepare(self) -> None:
         super().prepare()
@@ -74,7 +75,9 @@ class Peer(Steered):
     def first_heard(self) -> Between:
         """When the bytes that were last heard began to be sent."""
         assert self.last and self.last.reply_at is not None
-        chunk = len(self.last.chunks[0].data) if self.last.chunks else len(self.last.reply)
+        if self.last.was_waiting:  # the console's reply may have kept the harness from listening
+            return Between(self.prompted_at, self.last.reply_at)
+        chunk = len(self.last.chunks[0].data)
         earliest = self.last.reply_at - self.uncertainty - chunk * self.endpoint.bus.character_time
         return Between(earliest, self.last.reply_at)
 

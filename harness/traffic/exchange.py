@@ -30,6 +30,7 @@ class Exchange:
     sent_until: float = 0.0  # when the last bit left, reckoned from the line's rate
     reply: bytes = b""
     reply_at: float | None = None
+    was_waiting: bool = False  # the reply had come before anyone listened, so `reply_at` is only its latest time
     complete: bool = False
     extra: bytes = b""  # what came after the reply, or after the harness had stopped waiting
     quiet_for: float = 0.0  # how long after the request the line was still seen to be silent

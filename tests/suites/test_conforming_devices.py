@@ -86,6 +86,15 @@ def test_relay_driven_modes_pass_on_awkward_devices(tmp_path, name, port):
     assert ran.data["counts"]["passed"] > 280
 
 
+@pytest.mark.parametrize("reply_ms", [400, 997, 2400])
+def test_slow_console_does_not_skew_what_is_timed_on_another_port(tmp_path, reply_ms):
+    devices = {mode: steered(mode, mode) for mode in ("modbus-master", "non-procedure")} | {"czk": adprw()}
+    for device in devices.values():
+        device |= {"response_ms": reply_ms + 3, "simulation": {"reply_ms": reply_ms}}
+    topics = [f"--hil-topic={name}" for name in ("master-timing", "modes", "retries")]
+    assert run(tmp_path, bench_of(**devices), *topics, *NO_ALLURE).require_pass().data["counts"]["passed"] > 35
+
+
 @pytest.mark.parametrize(
     ("stations", "numbers", "name"),
     [(2, (0, 1), "slow"), (4, (0, 1, 3, None), "prompt"), (8, (7, 0), "prompt"), (16, (0, 8, 15), "slow")],
