@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from harness.bench.undo import Record, Saved
 from harness.catalog.host_link import COUNTED, FORCES, PRESETS, WRITES, BadNumber, Part, Place
@@ -161,15 +161,20 @@ class HostLinkKeeper:
 
     def _put_timer_back(self, timer: Place, written: Part, old: dict[str, int]) -> None:
         plc, name = self.plc, timer.operand.name
-        if name != "CTH" and plc.read(timer).preset != old["preset"]:
-            plc.do(f"WS {timer} {old['preset']}")
-        if written is Part.PRESET and plc.running:
-            old = old | plc.read(timer)._asdict() | {"preset": old["preset"]}  # the program has counted on
-        if plc.read(timer).contact != old["contact"] and not (name == "CTC" and old["contact"]):
-            plc.do(f"{'ST' if old['contact'] else 'RS'} {timer}")
-        if name != "CTC" and plc.read(timer).current != old["current"]:
-            plc.do(f"WR {timer} {old['current']}")
-        if plc.read(timer).preset != old["preset"]:
+        now = plc.read(timer)
+
+        def after(command: str) -> Any:
+            plc.do(command)
+            return plc.read(timer)
+
+        if name != "CTH" and now.preset != old["preset"]:
+            now = after(f"WS {timer} {old['preset']}")
+        if written is not Part.PRESET or not plc.running:  # or else the program has counted on
+            if now.contact != old["contact"] and not (name == "CTC" and old["contact"]):
+                now = after(f"{'ST' if old['contact'] else 'RS'} {timer}")
+            if name != "CTC" and now.current != old["current"]:
+                now = after(f"WR {timer} {old['current']}")
+        if now.preset != old["preset"]:
             raise plc.fault("does not hold the old set value that was written back")
 
     def _guard_unit(self, words: list[str]) -> None:
