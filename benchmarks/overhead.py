@@ -4,12 +4,12 @@ import json
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import median
+from statistics import mean
 
 from benchmarks.figure import Figure, cost_of
 from tests.support.processes import HIL
 
-ROUNDS = 3
+ROUNDS = 4
 EMPTY = """
 import allure, pytest
 
@@ -21,12 +21,13 @@ PYTEST = [sys.executable, "-m", "pytest", "-q", "--disable-plugin-autoload", "-p
 
 
 def measure(folder: Path) -> Iterator[Figure]:
-    pairs = []
+    racks, empties = [], []
     for at in range(ROUNDS):
-        rack = cost_of([*HIL, "run", "--jobs", 1, "--no-html", "--out", f"run{at}"], folder)
+        racks.append(cost_of([*HIL, "run", "--jobs", 1, "--no-html", "--out", f"run{at}"], folder).seconds)
         count = len(json.loads((folder / f"run{at}" / "run.json").read_bytes())["checks"])
         (folder / "test_empty.py").write_text(EMPTY.format(count=count))
-        empty = cost_of([*PYTEST, "-p", "no:cacheprovider", f"--alluredir=empty{at}", "test_empty.py"], folder)
-        pairs.append((rack.seconds, empty.seconds))
-    detail = f"{count} checks: " + ", ".join(f"{rack:.1f} s over {empty:.1f} s" for rack, empty in pairs)
-    yield Figure("rack over empty tests", median(rack / empty for rack, empty in pairs), 3, detail)
+        for again in range(2):  # so that both sides take long enough to meet the same noise
+            command = [*PYTEST, "-p", "no:cacheprovider", f"--alluredir=empty{at}-{again}", "test_empty.py"]
+            empties.append(cost_of(command, folder).seconds)
+    spans = (f"{min(each):.1f} to {max(each):.1f} s" for each in (racks, empties))
+    yield Figure("rack over empty tests", mean(racks) / mean(empties), 3, f"{count} checks: {' over '.join(spans)}")

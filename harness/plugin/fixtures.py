@@ -14,6 +14,7 @@ from harness.testbed.endpoints import Endpoint
 
 # Not in the config's stash: asking for `request` is slow, and Allure takes quadratic time over `pytestconfig`.
 RACK = ContextVar[Rack]("RACK")
+ENDPOINT = ContextVar[Endpoint]("ENDPOINT")
 
 # Which ports each fixture stands for.
 PORTS: dict[str, Callable[[Endpoint], object]] = {
@@ -39,9 +40,9 @@ def rack(endpoint: Endpoint) -> Rack:
 
 
 @pytest.fixture
-def panel(endpoint: Endpoint) -> Panel:
+def panel() -> Panel:
     """The control relays and memory of a KV Nano's port, reached through its host link port."""
-    return RACK.get().panel(endpoint)
+    return RACK.get().panel(ENDPOINT.get())
 
 
 @pytest.fixture
@@ -53,8 +54,8 @@ def faults(endpoint: Endpoint) -> Faults:
 
 
 def _port_fixture(name: str, description: str) -> object:
-    def ready(endpoint: Endpoint) -> Driver:
-        return RACK.get().ready(endpoint)
+    def ready() -> Driver:
+        return RACK.get().ready(ENDPOINT.get())
 
     ready.__doc__ = description
     return pytest.fixture(ready, name=name)

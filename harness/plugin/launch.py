@@ -33,6 +33,6 @@ def own_setup(*, allure: bool = True) -> list[str]:
         *("-c", str(shipped.SUITES / "hil.ini"), f"--rootdir={shipped.ROOT}", f"--confcutdir={shipped.ROOT}"),
         "--disable-plugin-autoload",
         *(word for plugin in plugins for word in ("-p", plugin)),
-        *("-qq", "--no-header", "--tb=line", "--no-summary"),
+        *("-qq", "--no-header", "--tb=line", "--no-summary", "--capture=sys"),
         "-Wignore:Module already imported:pytest.PytestAssertRewriteWarning",
     ]

@@ -11,7 +11,7 @@ import pytest
 
 from harness.checks.declare import Declaration, declaration
 from harness.plugin.choosing import Choice, slug
-from harness.plugin.fixtures import PORTS
+from harness.plugin.fixtures import ENDPOINT, PORTS
 from harness.results.run import Check
 from harness.testbed.endpoints import Endpoint, Layout
 from harness.testbed.scenario import Scenario
@@ -37,6 +37,8 @@ class Selection:
         self._scenarios = scenarios
 
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
+        if "endpoint" not in metafunc.fixturenames and any(name in PORTS for name in metafunc.fixturenames):
+            metafunc.fixturenames.append("endpoint")
         if "endpoint" in metafunc.fixturenames:
             declared = declaration(metafunc.function)
             if "scenario" in metafunc.fixturenames:
@@ -49,7 +51,7 @@ class Selection:
     @pytest.hookimpl(tryfirst=True)
     def pytest_collection_modifyitems(self, config: pytest.Config, items: list[pytest.Item]) -> None:
         # For a test that fits no port, pytest makes one skipped item. It is no check.
-        items[:] = [item for item in items if _case(item) or "endpoint" not in getattr(item, "fixturenames", ())]
+        items[:] = [item for item in items if _case(item) or not _wants_a_port(item)]
         places = {endpoint: place for place, endpoint in enumerate(self._layout.endpoints)}
         items.sort(key=lambda item: places[case.endpoint] if (case := _case(item)) else len(places))
         seen: Counter[str] = Counter()
@@ -64,8 +66,10 @@ class Selection:
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> None:
         """Hands a check its case. Otherwise pytest and Allure treat each value as a fixture, which is slow."""
-        if isinstance(item, pytest.Function) and _case(item):
-            item.funcargs.update((name, item.callspec.params[name]) for name in declaration(item.function).cases)
+        if isinstance(item, pytest.Function) and (case := _case(item)):
+            ENDPOINT.set(case.endpoint)
+            names = ("endpoint", *declaration(item.function).cases)
+            item.funcargs.update((name, item.callspec.params[name]) for name in names)
 
     def _cases(self, port: Endpoint, declared: Declaration, config: pytest.Config) -> Iterator[Any]:
         marks = []
@@ -80,6 +84,10 @@ class Selection:
 def _case(item: pytest.Item) -> _Case | None:
     mark = item.get_closest_marker("hil_case")
     return mark.args[0] if mark else None
+
+
+def _wants_a_port(item: pytest.Item) -> bool:
+    return hasattr(item, "callspec") and "endpoint" in item.callspec.params
 
 
 def _describe(item: pytest.Item) -> Check:

@@ -20,6 +20,9 @@ class SimulatedConverter:
             self._bus.timeline.at(end, lambda: self._hear(b"\0"))
 
     def _hear(self, data: bytes) -> None:
+        if not self._latency:
+            self._deliver(data)
+            return
         if not self._held:
             self._bus.timeline.at(self._bus.timeline.time + self._latency, self._flush)
         self._held += data
