@@ -1,7 +1,7 @@
 """The control relays (CR) and control memory (CM) through which a ladder works each mode of a KV Nano's port."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from harness.catalog.hardware import Mode, PortName
 from harness.catalog.sources import KV_NANO_SERIAL, Source
@@ -26,7 +26,7 @@ class Register:
         return number // 100 * 16 + number % 100 if self.prefix == "CR" else number
 
     def after(self, steps: int) -> "Register":
-        return replace(self, number=self.number + steps)
+        return Register(self.prefix, self.number + steps, self.label)
 
 
 def _cr(number: int, label: str, port: int = 0) -> Register:

@@ -79,12 +79,10 @@ class LinkPort(RelayPort):
         heard = talking if self.number in talking or self.endpoint.port.listen_only else {}
         relays.set(Link.READY, self.number != UNSET)
         relays.put(Link.MOST_STATIONS, [link.stations, link.channels, link.words])
-        if is_master:
-            lost = set(polled) - {0, *heard} if self.timeline.time >= self.blind_until else set()
-        else:
-            lost = set() if heard else {0}
-        relays.put(Link.LINKED, [number in heard for number in range(16)])
-        relays.put(Link.ERROR, [number in lost for number in range(16)])
+        for number in range(16):
+            relays.set(Link.LINKED.after(number), number in heard)
+            lost = number in polled and number not in heard and number > 0 and self.timeline.time >= self.blind_until
+            relays.set(Link.ERROR.after(number), lost if is_master else number == 0 and not heard)
         for number, sender in heard.items():
             for area in self.areas if sender is not self else ():
                 self.copy(area, area.shared(number), sender)
