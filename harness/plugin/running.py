@@ -151,7 +151,7 @@ class Running:
             if isinstance(error, BenchError):
                 self.rack.reported(error)
             if call.when != "teardown":
-                self.waivers.apply(check, self._firmware().get(check.device))
+                self.waivers.apply(check, self._firmware(check.device))
             if check.outcome is Outcome.WAIVED:
                 report.outcome, report.wasxfail = "skipped", check.message.partition("\n")[0]
         if call.when == "teardown":
@@ -199,14 +199,13 @@ class Running:
         check.bench_seconds = round(self.rack.bench.clock.now() - self._began_on_the_bench, 4)
         check.floor_seconds = round(check.floor_seconds + self.logbook.floor.take(), 4)
 
-    def _firmware(self) -> dict[str, Firmware]:
-        firmware = dict(self.stated_firmware)
-        for name, readings in self.rack.bench.readings.items():
-            if version := readings.get("firmware"):
-                stated = firmware[name].version if name in firmware else ""
-                stated *= stated != version and is_same_firmware(version, stated)
-                firmware[name] = Firmware(version=version, source="read", stated=stated)
-        return firmware
+    def _firmware(self, device: str) -> Firmware | None:
+        given = self.stated_firmware.get(device)
+        if not (version := self.rack.bench.readings.get(device, {}).get("firmware")):
+            return given
+        stated = given.version if given else ""
+        stated *= stated != version and is_same_firmware(version, stated)
+        return Firmware(version=version, source="read", stated=stated)
 
     @contextmanager
     def _putting_back(self, *, batch_goes_on: bool) -> Iterator[None]:
@@ -241,7 +240,7 @@ class Running:
             check=check,
             observations=[Observation(id=name, value=value) for name, value in self.logbook.observations.items()],
             measurements=[Measured.model_validate(each) for each in measurements],
-            firmware={name: each for name, each in self._firmware().items() if name == check.device},
+            firmware={check.device: firmware} if (firmware := self._firmware(check.device)) else {},
         )
 
 

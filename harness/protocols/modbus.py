@@ -294,6 +294,9 @@ def _fields(layout: str, data: bytes) -> tuple[int, ...]:
     return struct.unpack(layout, data)
 
 
+_TABLES = tuple(Table)  # in the order of their read functions
+
+
 def _decode_write_many(table: Table, body: bytes) -> WriteMany:
     address, count, length = _fields(">HHB", body[:5])
     if length != len(body) - 5:
@@ -307,7 +310,7 @@ def decode_request(pdu: bytes) -> Request:
     function, body = pdu[0], pdu[1:]
     match function:
         case 1 | 2 | 3 | 4:
-            return Read(list(Table)[function - 1], *_fields(">HH", body))
+            return Read(_TABLES[function - 1], *_fields(">HH", body))
         case Function.WRITE_COIL | Function.WRITE_REGISTER:
             return WriteOne(Table.COILS if function == Function.WRITE_COIL else Table.HOLDING, *_fields(">HH", body))
         case Function.WRITE_COILS | Function.WRITE_REGISTERS:

@@ -26,7 +26,7 @@ from harness.restore._landing_search import LandingSearch, Watched
 from harness.restore._values import SavedValues, Way, put_values_back
 from harness.safety._gate import likely_landings
 from harness.safety._history import Claim, Sent
-from harness.safety._modbus_gate import ModbusGate, sent_values
+from harness.safety._modbus_gate import ModbusGate
 
 _ADDRESSES = 0x10000
 _MOST_READS = 20  # a table that takes no more than these is compared as a whole
@@ -60,16 +60,19 @@ class MemoryKeeper:
         return True
 
     def admit(self, pdu: bytes, *, as_bystander: bool = False, must_refuse: bool = False) -> LandingSearch | None:
-        """The last step before any request leaves. Raises CannotRun if it may not."""
+        """Comes before any request leaves. Raises CannotRun if it may not."""
         if not (span := written_span(pdu)):
             self.gate.admit_other(pdu)
             return None
-        landing_search = self.prepare(span, as_bystander=as_bystander, must_refuse=must_refuse)
-        if not self.slave.restoring and (sent := sent_values(pdu)):
+        return self.prepare(span, as_bystander=as_bystander, must_refuse=must_refuse)
+
+    def record(self, span: Span, sent: Sent | None, *, as_bystander: bool) -> None:
+        """The last step before a write leaves, once every device that it reaches has admitted it."""
+        self.gate.require_open()  # the bus may have been lost while the others were read
+        if sent and not self.slave.restoring:
             self.undo.note(self.slave.endpoint.device_name, sent)
         if not as_bystander or self.profile.parts(span):
             self.gate.record(span)
-        return landing_search
 
     def prepare(self, span: Span, *, as_bystander: bool = False, must_refuse: bool = False) -> LandingSearch | None:
         """Does all the reading that a write needs. Returns a search if the device should refuse it for its address."""

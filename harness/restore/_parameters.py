@@ -7,13 +7,12 @@ from functools import partial
 from harness.bench._undo import Leftover, Record, Saved
 from harness.catalog.modbus import Access, Area, Command, Lamp, Parameter
 from harness.errors import CannotRun, DeviceFault
-from harness.protocols.modbus import Request, Span, Table, signed, written_span
+from harness.protocols.modbus import Request, Span, Table, signed
 from harness.restore._access import ControllerAccess
 from harness.restore._landing_search import LandingSearch
 from harness.restore._modbus import MemoryKeeper
 from harness.restore._values import CHANGED_SINCE, SavedValues, Way, put_values_back
-from harness.safety._history import Claim
-from harness.safety._modbus_gate import sent_values
+from harness.safety._history import Claim, Sent
 from harness.safety._parameter_gate import ParameterGate
 
 LAMP_SECONDS = 3.0  # the manual does not say how soon a command shows
@@ -32,12 +31,10 @@ class ParameterKeeper(MemoryKeeper):
         self._writable = [parameter for parameter in table.parameters if parameter.access is Access.READ_WRITE]
         self._set_points = [each for each in self._writable if each.set_point]
 
-    def admit(self, pdu: bytes, *, as_bystander: bool = False, must_refuse: bool = False) -> LandingSearch | None:
-        landing_search = super().admit(pdu, as_bystander=as_bystander, must_refuse=must_refuse)
-        span, sent = written_span(pdu), sent_values(pdu)
-        if span and sent and span.address == self._table.command_register and sent.values[0] == Command.RUN:
+    def record(self, span: Span, sent: Sent | None, *, as_bystander: bool) -> None:
+        super().record(span, sent, as_bystander=as_bystander)
+        if sent and span.address == self._table.command_register and sent.values[0] == Command.RUN:
             self.gate.state.own_programme = True
-        return landing_search
 
     def prepare(self, span: Span, *, as_bystander: bool = False, must_refuse: bool = False) -> LandingSearch | None:
         self.gate.require(span, as_bystander=as_bystander)

@@ -164,10 +164,13 @@ class Layout:
         self.testbed = testbed
         self.endpoints = list(each_endpoint(testbed))
         self._by_bus: dict[str, list[Endpoint]] = {name: [] for name in testbed.buses}
+        self._slaves: dict[str, list[Endpoint]] = {name: [] for name in testbed.buses}
         self._by_device: dict[str, list[Endpoint]] = {name: [] for name in testbed.devices}
         for endpoint in self.endpoints:
             self._by_bus[endpoint.port.bus].append(endpoint)
             self._by_device[endpoint.device_name].append(endpoint)
+            if endpoint.port.mode is Mode.MODBUS_SLAVE:
+                self._slaves[endpoint.port.bus].append(endpoint)
 
     def on_bus(self, bus: str) -> list[Endpoint]:
         return self._by_bus[bus]
@@ -179,7 +182,7 @@ class Layout:
         return [endpoint for endpoint in self.of_device(device) if endpoint.port.mode is mode]
 
     def slaves_on(self, bus: str) -> list[Endpoint]:
-        return [endpoint for endpoint in self.on_bus(bus) if endpoint.port.mode is Mode.MODBUS_SLAVE]
+        return self._slaves[bus]
 
     def is_modbus_tcp(self, bus: str) -> bool:
         return any(endpoint.over_tcp for endpoint in self.on_bus(bus))

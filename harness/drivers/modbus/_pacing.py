@@ -1,6 +1,7 @@
 """The waits that slaves with timeouts of their own demand of everyone on their bus (KV Nano serial manual 10-5)."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from harness.catalog.modbus import SlaveProfile
 from harness.protocols.modbus import (
@@ -22,6 +23,7 @@ def is_open_ended(profile: SlaveProfile, pdu: bytes) -> bool:
     return pdu[0] == Function.DIAGNOSTICS or pdu[0] not in profile.functions or is_misshapen(pdu)
 
 
+@lru_cache(maxsize=8)  # asked of each request for every kind of slave that hears it
 def is_misshapen(pdu: bytes) -> bool:
     try:
         request = decode_request(pdu)

@@ -337,13 +337,11 @@ class ModbusSlave(Driver):
             return None
         if not receivers:
             raise CannotRun("a write goes only to stations that the testbed declares")
-        keepers = {self._keeper_of(each, self.rack.reach): each is not self.endpoint for each in receivers}
-        for keeper, is_other in keepers.items() if len(keepers) > 1 else ():  # so that none records what is not sent
-            keeper.prepare(span, as_bystander=is_other)
-        searches = [
-            keeper.admit(pdu, as_bystander=is_other and station == BROADCAST, must_refuse=must_refuse)
-            for keeper, is_other in keepers.items()
-        ]
+        is_broadcast, sent = station == BROADCAST, sent_values(pdu)
+        keepers = {self._keeper_of(it, self.rack.reach): is_broadcast and it is not self.endpoint for it in receivers}
+        searches = [keeper.admit(pdu, as_bystander=other, must_refuse=must_refuse) for keeper, other in keepers.items()]
+        for keeper, other in keepers.items():
+            keeper.record(span, sent, as_bystander=other)
         return None if station == self._broadcast else searches[0]
 
     def _keeper_of(self, port: Endpoint, driver_of: Callable[[Endpoint], Driver]) -> MemoryKeeper:
