@@ -8,12 +8,13 @@ from harness.checks.modbus_cases import any_read
 from harness.drivers.modbus._short_waits import short_waits_on
 from harness.drivers.modbus._slave import ModbusSlave
 from harness.errors import BenchError, CannotRun
-from harness.protocols.modbus import Outcome, Span
+from harness.protocols.modbus import CLEAR_COUNTERS, Diagnostic, Function, Outcome, Span
 from harness.testbed.endpoints import Endpoint
 
 TURNAROUND = 0.1  # the shortest usual delay after a frame that gets no reply (Modbus serial line guide 2.4.1)
 UNASSIGNED = 0x37  # neither public, reserved nor open to vendors (Modbus application protocol 5 and annex A)
 _STATIONS = 247
+_NEARLY_FULL = 0xFF00  # the event counter stops at FFFFH
 _FILLING = 250  # with two requests, more than any byte count can leave owing, and still no overlong frame
 
 
@@ -79,6 +80,22 @@ def survived(slave: ModbusSlave, what: str) -> Iterator[None]:
         verb = "missed the next request" if answers(victim) else _after_filling(victim)
         whose = "" if victim is slave else f", which it overheard in a check of {slave.endpoint.device_name}"
         raise victim.fault(f"{verb} after {what}{whose}", "that it answers the next request", frame)
+
+
+@contextmanager
+def uncounted(slave: ModbusSlave, what: str) -> Iterator[None]:
+    """Requires that the block's last frame leaves the event counter alone, if the slave has one."""
+    if Function.EVENT_COUNTER not in slave.profile.functions:
+        yield
+        return
+    if slave.event_counter() > _NEARLY_FULL:
+        slave.call(Diagnostic(CLEAR_COUNTERS))
+    slave.call(any_read(slave))  # so that it is not 0, and shows a clear
+    before = slave.event_counter()
+    yield
+    frame = slave.last
+    if (after := slave.event_counter()) != before:
+        raise slave.fault(f"carried out {what}: its event counter went from {before} to {after}", "no effect", frame)
 
 
 def _after_filling(slave: ModbusSlave) -> str:

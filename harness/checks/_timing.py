@@ -92,6 +92,15 @@ def expect_gap(slave: ModbusSlave, wanted: Outcome) -> None:
     raise slave.fault(headline, str(wanted))
 
 
+def expect_pauses_taken(slave: ModbusSlave, seconds: float) -> None:
+    """Requires an answer to a request with two pauses, each of which its timeout allows, though not their sum."""
+    request = any_read(slave)
+    pause = Pause(-(-len(slave.framer.encode(slave.station, request.pdu)) // 3), seconds, repeats=True)
+    # A busy host can stretch any one pause.
+    if not any(slave.ask(request, pause=pause).outcome is Outcome.ACCEPTED for _ in range(TRIES)):
+        raise slave.fault(f"did not accept a request with two pauses of {seconds * 1000:.0f} ms", "a normal reply")
+
+
 def expect_patience(observer: PortObserver[RackAccess], timeout: float, is_taken: Callable[[float], bool]) -> None:
     """Requires that a reply which comes shortly before a timeout is taken. `is_taken` gets its delay."""
     delay = timeout - margin(timeout)

@@ -7,11 +7,11 @@ from harness.catalog.modbus import Parameter
 from harness.checks._reads import probe_width
 from harness.checks._spare_registers import is_twin, other_words, spare_span
 from harness.checks.modbus_cases import BLOCK_WRITES, WRITES, unmapped
-from harness.checks.scratch import _is_harmless, broadcast_scratch, inverted, scratch
+from harness.checks.scratch import _is_harmless, broadcast_scratch, inverted, other_than, scratch
 from harness.drivers.modbus._registers import RegisterSlave
 from harness.drivers.modbus._slave import ModbusSlave
 from harness.errors import CannotRun
-from harness.protocols.modbus import Function, Request, Span
+from harness.protocols.modbus import Function, Request, Span, Table
 
 
 def room_to_write(
@@ -48,6 +48,22 @@ def other_values(slave: ModbusSlave, span: Span, held: Sequence[int]) -> list[in
     if isinstance(slave, RegisterSlave) and not all(map(is_plain, slave.table.within(span))):
         return other_words(slave, span, held)
     return inverted(span.table, held)
+
+
+def values_for_all(slave: ModbusSlave, span: Span, held: Sequence[int]) -> list[int]:
+    """Like `other_values`, for a write that others hear. They are small, as a controller on the bus needs them."""
+    takes_small = span.table.bits > 1 and not slave.profile.registers
+    return [other_than(held)] * span.count if takes_small else other_values(slave, span, held)
+
+
+def room_for(slave: ModbusSlave, table: Table, most: int) -> Span:
+    """The longest free span up to `most`, by halves."""
+    while most > 1:
+        try:
+            return scratch(slave, table, most)
+        except CannotRun:
+            most //= 2
+    return scratch(slave, table, 1)
 
 
 def unmapped_write(slave: ModbusSlave, function: int, value: int) -> Request:

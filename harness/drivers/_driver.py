@@ -14,7 +14,7 @@ from harness.catalog.sources import TESTBED, Source
 from harness.drivers._bus_watch import BusWatch
 from harness.drivers._observer import PortObserver
 from harness.drivers._repeats import Asked, Garbled
-from harness.errors import BenchError, DeviceFault
+from harness.errors import BenchError, CannotRun, DeviceFault
 from harness.restore._values import SavedValues
 from harness.safety._history import Claim
 from harness.testbed.endpoints import Endpoint
@@ -128,6 +128,23 @@ class Driver(PortObserver[RackAccess], ABC):
             yield
         finally:
             self.restoring = previous
+
+    def require_real_line(self) -> None:
+        if not self.line.wire.sets_rate:
+            raise CannotRun("needs a port whose framing the harness sets; a pty or a TCP socket has none")
+
+    @contextmanager
+    def wrong_parity(self) -> Iterator[None]:
+        """Against no parity, an even parity bit of 0 spoils the stop bit."""
+        self.require_real_line()
+        bus = self.endpoint.bus
+        data_bits, parity, stop_bits = tuple(bus.framing or "")
+        self.line.wire.tune(bus.tuned(bus.baud, data_bits + ("O" if parity == "E" else "E") + stop_bits))
+        try:
+            yield
+            self.clock.sleep(self.uncertainty)
+        finally:
+            self.line.wire.tune(bus)
 
     def break_off(self, start: bytes) -> None:
         """Sends the start of a request. Whatever the whole of it would write passes the gate."""

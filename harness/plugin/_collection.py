@@ -22,6 +22,7 @@ CHECK = pytest.StashKey[Check]()
 # Checks of one batch run together, and what one of them holds changed goes back only after the last.
 BATCH = pytest.StashKey[tuple[object, ...]]()
 SHARED = pytest.StashKey[SharedBatch | None]()
+SHORT_WAITS = pytest.StashKey[bool]()
 KNOWN = pytest.StashKey[int]()  # how many checks there were to choose from
 
 
@@ -69,6 +70,7 @@ class CheckCollector:
             item.extra_keyword_matches.add(check.id)
             is_first = check.id in self._filter.failed_before
             item.stash[SHARED] = shared = None if is_first else self._filter.shared_batch(item)
+            item.stash[SHORT_WAITS] = not is_first and self._filter.shortens_waits(item)
             item.stash[BATCH] = (not is_first, check.device, check.port, shared or item.path, *_batch_labels(item))
         session.config.stash[KNOWN] = len(items) + len(uncollected - set(seen))
         batches: dict[object, list[pytest.Item]] = {}

@@ -12,6 +12,9 @@ from harness.plugin._smoke import SharedBatch, SmokeSample, rule_for
 from harness.plugin.fixtures import RACK
 from harness.results._run import Check
 
+# In other topics the nightly profile sends its few faulty frames at the declared timeouts.
+_FULL_OF_FAULTY_FRAMES = ("silence", "damage", "overruns", "shared-bus", "barred-broadcasts")
+
 
 def slug(name: str) -> str:
     return name.removeprefix("test_").replace("_", "-")
@@ -36,6 +39,11 @@ class CheckFilter:
 
     def shared_batch(self, item: pytest.Item) -> SharedBatch | None:
         return rule_for(_listed_name(item)).batch if self.profile == "smoke" else None
+
+    def shortens_waits(self, item: pytest.Item) -> bool:
+        if self.profile == "nightly":
+            return slug(item.path.stem) in _FULL_OF_FAULTY_FRAMES
+        return bool((shared := self.shared_batch(item)) and shared.short_waits)
 
     def runs_at_the_end(self, item: pytest.Item) -> bool:
         return self.profile == "smoke" and rule_for(_listed_name(item)).at_the_end

@@ -16,7 +16,7 @@ from harness.bench._undo import uninterrupted
 from harness.bench.logbook import Logbook
 from harness.catalog.sources import TESTBED
 from harness.errors import BenchError, CannotRun, DeviceFault
-from harness.plugin._collection import BATCH, CHECK, KNOWN, SHARED
+from harness.plugin._collection import BATCH, CHECK, KNOWN, SHARED, SHORT_WAITS
 from harness.rack._rack import Rack, is_same_firmware
 from harness.results._run import Check, Firmware, Measured, Observation, Outcome, Written
 from harness.results.waivers import Waivers
@@ -92,7 +92,7 @@ class Running:
         shared = item.stash[SHARED]
         self.rack.hands_over = bool(shared) and _same_batch(item, nextitem)
         self.rack.bench.in_shared_batch = bool(shared)
-        self.rack.shortens_waits = bool(shared and shared.short_waits)
+        self.rack.shortens_waits = item.stash[SHORT_WAITS]
         self.current = check = item.stash[CHECK]
         self.logbook.open(check.id, rests_on_testbed=check.source.startswith(TESTBED))
         self._began, self._began_on_the_bench, self._first_try = time.perf_counter(), self.rack.bench.clock.now(), None

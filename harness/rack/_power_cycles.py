@@ -53,12 +53,14 @@ class Cycling:
                 except CannotRun as reason:
                     channel.leave_as_it_is(f"switching it off {reason}")
 
-    def cycle(self, driver: Driver) -> int:
+    def cycle(self, driver: Driver, while_booting: Callable[[], object] | None = None) -> int:
         """Cycles a device and those on its channel. Returns how many requests it took to see it back."""
         channel, probe_port = self.switchable(driver.endpoint), driver.probe_port
         driver.finish()
         with self.switched_off(channel):
             self._require_unpowered(channel, probe_port)
+        if while_booting:
+            while_booting()
         return self._await_return(driver, probe_port, channel)
 
     def cycle_unannounced(self, driver: Driver, is_back: Callable[[], object] | None = None) -> None:
@@ -147,7 +149,10 @@ class Cycling:
         self._bench.logbook.floor.add(channel.switched_on_at or 0, self._clock.now())
         driver.measure("boot-time", boot_time, high=limit)
         if probe_port is not driver:
+            switched_on_at = channel.switched_on_at
             self._rack.reach(driver.endpoint)
+            if channel.switched_on_at != switched_on_at:
+                raise DeviceFault(f"{driver.endpoint} did not answer after power-on until it got a second power cycle")
         return len(probes)
 
     def _lose_touch(self, channel: PowerChannel) -> None:

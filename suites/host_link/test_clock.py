@@ -1,5 +1,6 @@
 """Setting the time, and reading it back where CM700-CM706 show it."""
 
+from calendar import monthrange
 from datetime import datetime
 
 from harness.catalog._kv_clock import CLOCK_WORDS_NAME
@@ -96,6 +97,14 @@ def test_time_reads_back(plc):
 def test_time_at_the_limits_is_taken(plc, time):
     save_clock_once(plc)
     expect_reply(plc, f"WRT {time}", OK)
+
+
+@page("WRT")
+def test_last_day_of_each_month_is_taken(plc):
+    """The last day of each month is taken, in leap years too"""
+    save_clock_once(plc)
+    for year, month in ((2000, 2), (2023, 2), *((2024, month) for month in range(1, 13))):
+        plc.do(time_command(datetime(year, month, monthrange(year, month)[1], 12, 8, 9)))
 
 
 @page("WRT")

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 from harness.checks import cases
 from harness.checks._declare import require_acceptance, runs_last
+from harness.checks._host_link_walk import HostLinkWalk
 from harness.checks.host_link import BAD_DATA, PAST_THE_END, expect_reply, named, page, scratch_place
 from harness.protocols.host_link import BAD_COMMAND, BAD_NUMBER, OK
 
@@ -52,6 +53,20 @@ def test_each_command_may_follow_each(plc):
             raise plc.fault(f"gave a wrong reply to {then} straight after {first}", replies[then])
         if then in stored and plc.ask(previous := f"RD {target}") != stored[then]:
             raise plc.fault(f"stored a wrong value for {then} straight after {first}", stored[then])
+
+
+@page("frames")
+@cases(steps=lambda port: {"short": 60, "long": 200})
+def test_mixed_commands_leave_what_was_written(plc, steps):
+    HostLinkWalk(plc, seed=steps).go(steps)
+
+
+@page("frames")
+def test_mixed_commands_work_in_prog_mode(plc):
+    """Mixed commands work in PROG mode"""
+    walk = HostLinkWalk(plc, seed=1)  # which saves its memory first, since a change of mode may clear it
+    plc.set_running(False)
+    walk.go(60)
 
 
 @page()

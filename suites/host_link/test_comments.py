@@ -13,6 +13,7 @@ def test_comment_is_padded_to_32_characters(plc):
     if not (comments := {name: text for name, text in plc.program.declared.comments.items() if text}):
         raise CannotRun(f"needs program.comments on {plc.endpoint.device_name}")
     for name, text in comments.items():
+        plc.call("RDS DM0 8")  # whose digits would show through where the padding is left out
         answer = plc.ask_for_comment(command := f"RDC {plc.locate(name)}")
         if answer is None or is_error(answer):
             verb = "did not answer" if answer is None else f"gave {described(answer)} to"

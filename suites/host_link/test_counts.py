@@ -149,6 +149,28 @@ def test_write_that_runs_off_the_end_is_refused(plc, operand):
 
 
 @page()
+@cases(command=named("RDS", "WRS"), operand=operands(lambda operand: plain(operand) and operand.kind.bits == 16))
+def test_double_word_that_runs_off_the_end_is_refused(plc, command, operand):
+    """A run of double words that ends past the last word is refused"""
+    last = last_cell(plc, operand)
+    for place, count in ((operand.at(last, Format.D), 1), (operand.at(last - 1, Format.L), 2)):
+        if command == "RDS":
+            expect_reply(plc, f"RDS {place} {count}", *PAST_THE_END)
+            continue
+        with untouched(plc, place.using(Format.U), count):
+            expect_reply(plc, command_for(command, place, [0x01020304] * count), *PAST_THE_END)
+
+
+@page()
+@cases(command=named("STS", "RSS"), operand=operands(lambda operand: plain(operand) and is_relay(operand)))
+def test_force_that_runs_off_the_end_is_refused(plc, command, operand):
+    last = operand.at(last_cell(plc, operand))
+    plc.write(last, int(command == "RSS"))
+    with untouched(plc, last):
+        expect_reply(plc, f"{command} {last} 2", *PAST_THE_END)
+
+
+@page()
 @cases(command=named("STS", "RSS"), operand=operands(lambda operand: plain(operand) and is_relay(operand)))
 def test_forces_from_one_up_to_16(plc, command, operand):
     """It forces from one relay up to 16, across a channel's end, and no other"""

@@ -2,6 +2,7 @@
 
 from harness.catalog.memory import overlap
 from harness.checks import cases, only
+from harness.checks._declare import require_acceptance
 from harness.checks._restart import expect_closed, expect_link_closed_by_a_power_cycle
 from harness.checks.host_link import SILENCE, expect_read, expect_reply, free_cells, page, scratch_place, untouched
 from harness.errors import CannotRun
@@ -45,6 +46,19 @@ def test_closed_link_carries_no_write(plc):
     with untouched(plc, place, when="after a write on a closed link") as (before,):
         expect_reply(plc, "CQ", CLOSED)
         expect_closed(plc, f"WR {place} {before ^ 1}")
+
+
+@page("CR")
+@serial
+@cases(seconds=lambda port: {"seconds": 5.5, "a-minute": 66})
+def test_link_stays_open_through_a_silence(plc, seconds):
+    if seconds > 60:
+        require_acceptance("it waits for over a minute")
+    plc.call("?K")
+    plc.line.hold(seconds)
+    if plc.send("?K") != str(plc.profile.model_code):
+        plc.line.selected = None
+        raise plc.fault(f"closed its link in {seconds:g} s of silence", str(plc.profile.model_code))
 
 
 @page("CR")

@@ -1,5 +1,6 @@
 """The other ways to write the same command."""
 
+from harness.catalog.memory import Numbering
 from harness.checks import cases
 from harness.checks.host_link import (
     expect_read,
@@ -27,6 +28,13 @@ def test_leading_zeros_change_nothing(plc, operand):
     plc.do(f"WRS {padded} 02 {' '.join(map(place.format.render, values))}")
     expect_read(plc, place, values, f"after a write to {padded}")
     expect_reply(plc, f"RDS {padded} 02", plc.call(f"RDS {place} 2"))
+
+
+@page("RD")
+@cases(operand=operands(lambda operand: operand.numbering is Numbering.HEX))
+def test_hex_number_may_start_with_a_letter(plc, operand):
+    for index in (0xA, 0xB0, 0xC, 0xD0, 0xE, 0xF0):
+        plc.read(operand.at(index))
 
 
 @page("WR")

@@ -46,11 +46,13 @@ def test_mode_follows_m0_and_m1(plc):
     """The mode follows M0 and M1"""
     program = plc.program.declared
     can_run = plc.running or (program.present and program.switch is SwitchPosition.RUN and not plc.error_number())
-    plc.set_running(False)
+    for _ in range(2):  # the second must not undo the first
+        plc.set_running(False)
     if obstacles(program):
         return
     if can_run or expect_reply(plc, "M1", OK, NO_PROGRAM, UNIT_ERROR) == OK:
-        plc.set_running(True)
+        for _ in range(2):
+            plc.set_running(True)
     else:
         expect_mode(plc, False, "after it refused M1")
 

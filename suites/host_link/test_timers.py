@@ -108,9 +108,10 @@ def test_set_value_takes_the_extremes_and_no_more(plc, operand, suffix):
 def test_16_bit_write_clears_the_high_word(plc, name):
     """A 16-bit write clears the high word"""
     place = stopped(plc, f"{name}S")
-    plc.write(place, 0x12345678)
-    plc.write(place.using(Format.U), 5)
-    expect_read(plc, place, [5], "after 5 was written as .U")
+    for suffix, value in ((Format.U, 5), (Format.S, -2), (Format.H, 0x8001)):
+        plc.write(place, 0x12345678)
+        plc.write(place.using(suffix), value)
+        expect_read(plc, place, [value & 0xFFFF], f"after {suffix.spell(value)} was written as {suffix.value}")
 
 
 def block_writes(port):

@@ -2,8 +2,8 @@
 
 from harness.catalog.sources import KV_NANO_SERIAL
 from harness.checks import broadcast_scratch, cases, expect_silence, inverted, only, source, unchanged
-from harness.checks._hostile_frames import TURNAROUND, require_time_for_variants
-from harness.checks.modbus_cases import any_read, has, write_request
+from harness.checks._hostile_frames import TURNAROUND, require_time_for_variants, uncounted
+from harness.checks.modbus_cases import has, write_request
 from harness.protocols.modbus import (
     BROADCAST,
     CLEAR_COUNTERS,
@@ -15,7 +15,6 @@ from harness.protocols.modbus import (
     Table,
 )
 
-NEARLY_FULL = 0xFF00  # the counter stops at FFFFH
 BARRED = {
     "08H-clear": Diagnostic(CLEAR_COUNTERS),
     "0BH": ReadEventCounter(),
@@ -31,15 +30,8 @@ def test_broadcast_is_not_carried_out(slave, command):
     # The event counter counts each command that was carried out, a broadcast too.
     if command == Diagnostic(LOOP_BACK):
         require_time_for_variants(slave)
-    if slave.event_counter() > NEARLY_FULL:
-        slave.call(Diagnostic(CLEAR_COUNTERS))
-    slave.call(any_read(slave))
-    before = slave.event_counter()
-    expect_silence(slave, command, f"a broadcast of function {command.function:02X}H", station=BROADCAST)
-    broadcast = slave.last
-    if (after := slave.event_counter()) != before:
-        headline = f"carried out a broadcast ({command}): its event counter went from {before} to {after}"
-        raise slave.fault(headline, "no effect", broadcast)
+    with uncounted(slave, f"a broadcast ({command})"):
+        expect_silence(slave, command, f"a broadcast of function {command.function:02X}H", station=BROADCAST)
 
 
 @source(KV_NANO_SERIAL, "10-18")

@@ -2,11 +2,13 @@
 
 from harness.catalog.sources import KV_NANO_SERIAL
 from harness.checks import cases, expect, only, source
+from harness.checks._hostile_frames import uncounted
 from harness.checks.modbus_cases import has
-from harness.protocols.modbus import LOOP_BACK, Diagnostic, Function, Outcome, ReadSlaveId
+from harness.protocols.modbus import CLEAR_COUNTERS, LOOP_BACK, Diagnostic, Function, Outcome, ReadSlaveId
 
 RUN, PROG = 0xFF, 0x00
 UNSUPPORTED_LENGTH = (Outcome.ILLEGAL_VALUE, Outcome.ILLEGAL_FUNCTION, Outcome.ACCEPTED, Outcome.SILENCE)
+UNKNOWN_SUB_FUNCTION = (Outcome.ILLEGAL_FUNCTION, Outcome.ILLEGAL_VALUE)
 RETURN_DIAGNOSTIC_REGISTER = 0x0002  # it only reads; sub-functions 01H and 04H would restart or mute a device
 
 
@@ -32,8 +34,15 @@ def test_loop_back_of_another_length(slave, length):
 @source(KV_NANO_SERIAL, "10-18")
 @only(has(Function.DIAGNOSTICS))
 def test_unknown_sub_function_is_refused(slave):
-    permitted = (Outcome.ILLEGAL_FUNCTION, Outcome.ILLEGAL_VALUE)
-    expect(slave, Diagnostic(RETURN_DIAGNOSTIC_REGISTER), permitted, observe="function-08/unknown-sub-function")
+    request = Diagnostic(RETURN_DIAGNOSTIC_REGISTER)
+    expect(slave, request, UNKNOWN_SUB_FUNCTION, observe="function-08/unknown-sub-function")
+
+
+@source(KV_NANO_SERIAL, "10-18")
+@only(has(Function.DIAGNOSTICS))
+def test_high_byte_of_a_sub_function_counts(slave):
+    with uncounted(slave, what := f"sub-function {0x0100 | CLEAR_COUNTERS:04X}H"):
+        expect(slave, Diagnostic(0x0100 | CLEAR_COUNTERS), UNKNOWN_SUB_FUNCTION, what)
 
 
 @source(KV_NANO_SERIAL, "10-21")

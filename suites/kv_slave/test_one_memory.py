@@ -1,10 +1,10 @@
 """Host link and Modbus show the same memory."""
 
 from harness.catalog.sources import KV_NANO_SERIAL
-from harness.checks import cases, distinct, expect_values, inverted, only, source
+from harness.checks import cases, distinct, expect_values, inverted, only, scratch, source
 from harness.checks._no_room import no_room
 from harness.checks.host_link import expect_read
-from harness.checks.modbus_cases import areas, has
+from harness.checks.modbus_cases import areas, has, writable_tables
 from harness.checks.scratch import free_runs
 from harness.protocols.host_link import Format
 from harness.protocols.modbus import Function, ReadSlaveId
@@ -40,3 +40,20 @@ def test_slave_id_follows_the_mode(slave, rack):
         plc.set_running(running)
         if slave.call(ReadSlaveId())[1:] != (0xFF * running,):
             raise slave.fault(f"reports another state than {'RUN' if running else 'PROG'}", f"{0xFF * running:02X}")
+
+
+@source(KV_NANO_SERIAL, "10-5")
+@is_kv
+@cases(table=writable_tables)
+def test_write_is_stored_in_prog_mode(slave, rack, table):
+    """A write is stored in PROG mode, and both ports read it"""
+    plc, span = rack.console(slave.endpoint), scratch(slave, table, 2)
+    slave.save(span)  # first, since a change of mode may clear it
+    plc.keeper.save_mode()
+    plc.set_running(False)
+    values = inverted(table, slave.read(table, span.address, span.count))
+    slave.write(table, span.address, values)
+    expect_values(slave, table, span.address, values, "after a write in PROG mode")
+    name = slave.profile.area_at(table, span.address).cell_name(span.address)
+    place = plc.locate(name).using(Format.U if table.bits > 1 else None)
+    expect_read(plc, place, values, f"after Modbus wrote {table} {span.address} in PROG mode")

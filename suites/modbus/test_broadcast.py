@@ -2,7 +2,7 @@
 
 from harness.catalog.modbus import Subject
 from harness.checks import cases, expect_silence, expect_values, source
-from harness.checks._writes import other_values, room_to_write
+from harness.checks._writes import room_to_write, values_for_all
 from harness.checks.modbus_cases import BLOCK_WRITES, WRITES, functions, write_request
 from harness.checks.scratch import other_than
 from harness.protocols.modbus import BROADCAST, Function
@@ -11,16 +11,23 @@ from harness.protocols.modbus import BROADCAST, Function
 TURNAROUND = 0.2
 
 
+def broadcast(slave, function, address, values):
+    expect_silence(slave, write_request(function, address, values), "a broadcast write", station=BROADCAST)
+    slave.line.hold(TURNAROUND)
+
+
 @source(Subject.BROADCAST)
 @cases(function=functions(*(code for code in WRITES if code != Function.READ_WRITE)))
 def test_write_takes_effect_unanswered(slave, function):
     count = min(2, slave.profile.limits[function]) if function in BLOCK_WRITES else 1
     span = room_to_write(slave, function, count, broadcast=True)
+    slave.save(span)  # first, so that the reads before and after follow each other, as a cache would need
     before = slave.read(span.table, span.address, span.count)
-    takes_small = span.table.bits > 1 and not slave.profile.registers  # as a controller on the bus may
-    values = [other_than(before)] * span.count if takes_small else other_values(slave, span, before)
-    expect_silence(slave, write_request(function, span.address, values), "a broadcast write", station=BROADCAST)
-    slave.line.hold(TURNAROUND)
+    values = values_for_all(slave, span, before)
+    broadcast(slave, function, span.address, values)
+    if function == Function.WRITE_REGISTERS and span.count > 1 and not slave.profile.registers:
+        values[1] = other_than([*before, *values])  # a second in a row must not displace the first
+        broadcast(slave, function, span.address + 1, values[1:])
     obeyed = True
     if False in slave.profile.obeys_broadcast:
         obeyed = slave.read(span.table, span.address, span.count) != before

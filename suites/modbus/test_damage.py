@@ -1,18 +1,20 @@
 """A frame that is not whole and sound is dropped before anything else is done with it."""
 
+from contextlib import suppress
+
 from harness.bench.line import Pause
 from harness.catalog.sources import MODBUS_SERIAL
 from harness.checks import cases, expect, expect_silence, only, source, unchanged
 from harness.checks._declare import require_time, runs_last
-from harness.checks._hostile_frames import has_short_waits
-from harness.checks._timing import TRIES
+from harness.checks._hostile_frames import TURNAROUND, UNASSIGNED, answers, has_short_waits, is_paced, survived
+from harness.checks._timing import TRIES, expect_pauses_taken
 from harness.checks._writes import other_values, room_to_write
 from harness.checks.damage import flipped
 from harness.checks.modbus_cases import BLOCK_WRITES, any_read, functions, has, write_request
+from harness.errors import CannotRun, DeviceFault
 from harness.protocols.framing import Encoding, crc16
 from harness.protocols.modbus import BROADCAST, Function, Other, Outcome, WriteOne
 
-UNASSIGNED = 0x37
 ASCII_TIMEOUT = 1.0
 MANY = 20
 TINY = {
@@ -35,6 +37,11 @@ MISSPELT = {
 
 def is_ascii(port):
     return port.port.encoding is Encoding.ASCII
+
+
+def as_it_is(frame):
+    """For a frame that the line damages. Those who hear it need the same wait after it."""
+    return frame
 
 
 def require_time_for_damage(slave, *, own_wait_is_worth_it=False):
@@ -125,7 +132,48 @@ def test_colon_starts_a_new_frame(slave, before):
 @source(MODBUS_SERIAL, "2.5.2.1")
 @only(is_ascii)
 def test_pause_between_characters_is_allowed(slave):
-    pause = Pause(4, ASCII_TIMEOUT / 2)
-    # A busy host can stretch any one pause.
-    if not any(slave.ask(any_read(slave), pause=pause).outcome is Outcome.ACCEPTED for _ in range(TRIES)):
-        raise slave.fault("did not accept a request with a pause of 500 ms; up to 1 s is allowed", "a normal reply")
+    expect_pauses_taken(slave, 0.55 * ASCII_TIMEOUT)
+
+
+@source(MODBUS_SERIAL, "2.5.1.1")
+@only(lambda port: not (is_ascii(port) or port.profile.timeouts))
+def test_request_that_a_silence_splits_does_no_harm(slave):
+    """A request that a silence splits does no harm
+
+    The guide only says that it should be dropped, and many slaves wait for the rest so as to suit USB converters.
+    """
+    require_time_for_damage(slave)
+    pause = Pause(4, slave.line.silence + slave.line.uncertainty + TURNAROUND)
+    permitted = (Outcome.SILENCE, Outcome.ACCEPTED)
+    expect(slave, any_read(slave), permitted, observe="split-request", pause=pause, damage=as_it_is)
+    slave.call(any_read(slave), "the next after a request with a silence in it")
+
+
+@source(MODBUS_SERIAL, "2.4.2")
+@only(lambda port: not port.profile.timeouts)  # whose manual allows longer
+def test_answers_100_ms_after_a_damaged_frame(slave):
+    """It answers 100 ms after a damaged frame, however long a reply may take"""
+    if is_paced(slave):
+        raise CannotRun(f"needs bus {slave.endpoint.port.bus} without a slave that demands a long wait after one")
+    frame = flipped(slave)(slave.framer.encode(slave.station, any_read(slave).pdu))
+    for _ in range(TRIES):  # a busy host may run two frames together
+        slave.break_off(frame)
+        slave.line.hold(TURNAROUND)
+        if answers(slave):
+            return
+    raise slave.fault("did not answer a request 100 ms after a frame with a bad checksum", "a normal reply")
+
+
+@source(MODBUS_SERIAL, "2.6")
+@runs_last
+def test_request_with_the_wrong_parity_is_dropped(slave):
+    """A request with the wrong parity is dropped, and the next is answered"""
+    slave.require_real_line()
+    require_time_for_damage(slave, own_wait_is_worth_it=True)
+    with survived(slave, what := "a request with the wrong parity"):
+        slave.settle()
+        with slave.wrong_parity(), suppress(DeviceFault):  # a reply has the wrong parity for the harness too
+            slave.ask(any_read(slave), reply_due=False, damage=as_it_is)
+        # With no parity it is a stop bit that is wrong, and the guide does not say that those are checked.
+        if slave.last.reply and "N" not in slave.endpoint.bus.framing:
+            raise slave.fault(f"answered {what}", str(Outcome.SILENCE))

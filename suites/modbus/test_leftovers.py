@@ -1,31 +1,18 @@
 """Nothing is left over from earlier requests: no error flag, cached reply, lost buffer or full counter."""
 
-from contextlib import suppress
 from itertools import cycle, islice
 
 from harness.catalog.modbus import Subject
 from harness.catalog.sources import MODBUS_PROTOCOL
 from harness.checks import cases, distinct, expect, expect_values, inverted, only, scratch, source
 from harness.checks._declare import on_any_line, require_acceptance, runs_last
-from harness.checks._reads import probe_width
 from harness.checks._special_bytes import word_for_checksum
-from harness.checks.modbus_cases import WRITES, any_read, functions, has, plain_memory, unmapped, write_request
-from harness.errors import CannotRun, DeviceFault
-from harness.protocols.modbus import EXCEPTION_FLAG, Function, Other, Outcome, Read, Table, WriteOne
+from harness.checks.modbus_cases import WRITES, any_read, functions, has, plain_memory, refused_reads, write_request
+from harness.errors import DeviceFault
+from harness.protocols.modbus import EXCEPTION_FLAG, Function, Other, Outcome, Table, WriteOne
 
 PAST_8_BITS = 260
 PAST_16_BITS_OF_MS = 66.0
-
-
-def refusals(slave):
-    """Reads that must be refused, each for another cause, with the answers permitted."""
-    read = any_read(slave)
-    found = [(Read(read.table, read.address, 0), slave.profile.bad_count)]
-    with suppress(CannotRun):
-        found.append(
-            (Read(read.table, unmapped(slave, read.table), probe_width(slave, read.table)), (Outcome.ILLEGAL_ADDRESS,))
-        )
-    return found
 
 
 @source(Subject.FUNCTIONS)
@@ -34,7 +21,7 @@ def refusals(slave):
 def test_write_is_stored_straight_after_an_exception(slave, function):
     slave.save(span := scratch(slave, WRITES[function], 1))
     values = slave.read(span.table, span.address)
-    for request, permitted in refusals(slave):
+    for request, permitted in refused_reads(slave):
         values = inverted(span.table, values)
         expect(slave, request, permitted)
         slave.call(write_request(function, span.address, values), f"a write straight after {request} was refused")
@@ -77,7 +64,7 @@ def test_write_with_the_same_checksum_as_the_last_is_no_repeat(slave):
 @source(Subject.EXCEPTIONS)
 @runs_last
 def test_many_exceptions_in_a_row_leave_it_answering(slave):
-    for number, (request, permitted) in enumerate(islice(cycle(refusals(slave)), PAST_8_BITS), 1):
+    for number, (request, permitted) in enumerate(islice(cycle(refused_reads(slave)), PAST_8_BITS), 1):
         expect(slave, request, permitted, f"{request}, refusal {number} in a row")
     slave.call(any_read(slave), f"the next after {PAST_8_BITS} exceptions")
 

@@ -6,6 +6,7 @@ from harness.checks import cases, distinct, expect, expect_values, inverted, onl
 from harness.checks._declare import require_acceptance, runs_last
 from harness.checks._no_room import no_room, plain_areas
 from harness.checks._reads import first_read, long_reads
+from harness.checks._writes import room_for
 from harness.checks.modbus_cases import (
     BLOCK_WRITES,
     WRITES,
@@ -19,7 +20,6 @@ from harness.checks.modbus_cases import (
     write_request,
 )
 from harness.checks.scratch import free_runs
-from harness.errors import CannotRun
 from harness.protocols.modbus import Function, Outcome, Read, ReadWrite, Span, Table, WriteMany, pack_values
 
 BUFFERS = (16, 32, 64, 128)
@@ -43,16 +43,6 @@ def every_count(table, most, beside):
 
 def sweeps(port):
     return {"buffer-edges": edge_counts, "all": every_count}
-
-
-def room_for(slave, table, most):
-    """The longest free span up to `most`, by halves."""
-    while most > 1:
-        try:
-            return scratch(slave, table, most)
-        except CannotRun:
-            most //= 2
-    return scratch(slave, table, 1)
 
 
 @source(Subject.FUNCTIONS)

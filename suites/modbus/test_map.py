@@ -1,7 +1,10 @@
 """Every area lies where the manual, or the testbed's modbus_map, puts it."""
 
-from harness.catalog.memory import overlap
+from itertools import pairwise
+
+from harness.catalog.memory import Hazard, overlap
 from harness.catalog.modbus import Subject
+from harness.catalog.sources import MODBUS_PROTOCOL
 from harness.checks import (
     cases,
     distinct,
@@ -11,14 +14,16 @@ from harness.checks import (
     inverted,
     long_running,
     only,
+    scratch,
     source,
     unchanged,
 )
 from harness.checks._no_room import no_room
 from harness.checks._reads import gap_probe, off_the_end
-from harness.checks.modbus_cases import areas, writable_areas, writable_tables
+from harness.checks.modbus_cases import WRITES, areas, has, tables, writable_areas, writable_tables
 from harness.checks.scratch import free_runs
-from harness.protocols.modbus import Outcome, Read, Span, WriteMany
+from harness.errors import CannotRun
+from harness.protocols.modbus import Function, Outcome, Read, Span, Table, WriteMany, WriteOne
 
 
 def ends(port):
@@ -128,6 +133,64 @@ def test_write_beyond_the_end_is_refused(slave, area):
             return
         observe = f"{table}/{area.name}/write-off-the-end"
         expect(slave, WriteMany.of(table, last.address, values * 2), slave.profile.past_the_end, observe=observe)
+
+
+def bridges(port):
+    """Reads from the last value of an area to the first of the next, across addresses that it lacks."""
+    profile, found = port.profile, {}
+    for name, table in tables(port).items():
+        for lower, upper in pairwise(sorted(profile.areas_of(table), key=lambda area: area.addresses.start)):
+            first = min(profile.value_at(table, lower.addresses[-1]).start, lower.addresses.stop - lower.step)
+            end = max(profile.value_at(table, upper.addresses[0]).stop, upper.addresses.start + upper.step)
+            gap = range(lower.addresses.stop, upper.addresses.start)
+            if gap and end - first <= profile.read_limit(table) and all(profile.is_unmapped(table, at) for at in gap):
+                found.setdefault(name, Read(table, first, end - first))
+    return found
+
+
+@source(Subject.EXCEPTIONS)
+@cases(read=bridges)
+def test_read_across_a_gap_is_refused(slave, read):
+    expect(slave, read, off_the_end(slave, read), observe=f"{read.table}/read-across-a-gap")
+
+
+def only_inputs(port):
+    """For each table that cannot be written, an address that the table which can lacks."""
+    profile, found = port.profile, {}
+    for inputs, function in ((Table.INPUTS, Function.WRITE_COIL), (Table.INPUT_REGISTERS, Function.WRITE_REGISTER)):
+        for area in profile.areas_of(inputs) if function in profile.functions and not profile.registers else ():
+            table, address = WRITES[function], area.addresses[-1]
+            if not (profile.area_at(table, address) or profile.is_unclear(table, address)):
+                found[inputs.replace("_", "-")] = inputs, table, address
+    return found
+
+
+@source(Subject.MAP)
+@cases(place=only_inputs)
+def test_write_does_not_reach_an_input(slave, place):
+    inputs, table, address = place
+    slave.endpoint.permissions.require([Hazard.OUTPUTS], ", since a faulty device would force an input")
+    if slave.ask(Read(table, address)).outcome is Outcome.ACCEPTED:
+        raise CannotRun(f"not sent: {slave.endpoint.device_name} shows its {inputs} as {table} too")
+    # What the input shows now, so that a device which takes the write changes nothing.
+    expect_exception(slave, WriteOne.of(table, address, slave.read(inputs, address)[0]), Outcome.ILLEGAL_ADDRESS)
+
+
+@source(MODBUS_PROTOCOL, "6.6")
+@only(has(Function.WRITE_REGISTER))
+@cases(area=lambda port: {name: area for name, area in writable_areas(port).items() if area.step > 1})
+def test_write_to_half_a_value_leaves_the_other_half(slave, area):
+    span, values = scratch(slave, area, area.step), distinct(area.table, area.step)
+    permitted = (Outcome.ACCEPTED, Outcome.ILLEGAL_ADDRESS, Outcome.ILLEGAL_VALUE)
+    for written, other in ((0, 1), (1, 0)):
+        slave.write(span.table, span.address, values)
+        request = WriteOne(span.table, span.address + written, values[other])
+        expect(slave, request, permitted, observe=f"{area.table}/{area.name}/write-to-half-a-value")
+        if (found := slave.read(span.table, span.address, span.count)[other]) != values[other]:
+            name = slave.profile.name_of(span.table, span.address + other)
+            raise slave.wrong_value(
+                f"holds {found:04X}H, not {values[other]:04X}H, in {name} after its other half's write"
+            )
 
 
 @source(Subject.MAP)

@@ -15,6 +15,7 @@ from harness.checks._hostile_frames import (
     survived,
 )
 from harness.checks._reads import first_read, unmapped_place
+from harness.checks._timing import TRIES
 from harness.checks._writes import other_values, room_to_write
 from harness.checks.modbus_cases import (
     WRITES,
@@ -198,6 +199,20 @@ def test_survives_long_noise(slave, length):
     noise = slave.framer.wrap(bytes([filler := absent_station(slave, 0x55)]) * length)
     with survived(slave, what := f"a long frame of {length} bytes of {filler:02X}H"):
         expect_silence(slave, any_read(slave), what, damage=lambda frame: noise)
+
+
+@source(MODBUS_SERIAL, "2.5.1.1")
+@runs_last
+@only(lambda port: port.port.encoding is Encoding.RTU and not port.profile.timeouts)
+def test_end_of_an_overlong_frame_is_no_request(slave):
+    """What follows byte 256 of a frame is no request, though a buffer's index may have come round"""
+    require_time_for_variants(slave)
+    noise, what = bytes([absent_station(slave, 0x55)]) * LONGEST_FRAME, "a request at the end of an overlong frame"
+    with survived(slave, what):
+        for _ in range(TRIES):  # a converter may pause inside so long a frame, which would end it
+            if slave.ask(any_read(slave), reply_due=False, damage=noise.__add__).outcome is Outcome.SILENCE:
+                return
+        raise slave.fault(f"answered {what}", str(Outcome.SILENCE))
 
 
 @source(MODBUS_SERIAL, "2.5.2.1")

@@ -12,7 +12,8 @@ STORING_TIME = 2.0
 
 @source(TESTBED, "boot_ms")
 def test_device_returns(slave, rack):
-    rack.power_cycle(slave)
+    # A master that polls does not wait for a boot. Any other port gets such requests from the wait for its return.
+    rack.power.cycle(slave, while_booting=slave.probe if slave.probe_port is not slave else None)
     slave.call(any_read(slave), "the first after power-on")
 
 

@@ -3,9 +3,10 @@
 from itertools import product
 
 from harness.catalog.modbus import Subject
-from harness.checks import only, scratch, source
+from harness.checks import cases, only, scratch, source
+from harness.checks._modbus_walk import ModbusWalk
 from harness.checks._reads import first_read
-from harness.checks.modbus_cases import WRITES, tables, write_request
+from harness.checks.modbus_cases import WRITES, tables, writable_tables, write_request
 from harness.errors import CannotRun
 from harness.protocols.modbus import ReadEventCounter, ReadSlaveId
 
@@ -28,3 +29,10 @@ def test_each_function_may_follow_each(slave):
     for first, second in product(one_of_each(slave), repeat=2):
         slave.call(first)
         slave.call(second, f"{second}, straight after {first}")
+
+
+@source(Subject.FUNCTIONS)
+@only(writable_tables)
+@cases(steps=lambda port: {"short": 50, "long": 200})
+def test_mixed_requests_leave_what_was_written(slave, steps):
+    ModbusWalk(slave, seed=steps).go(steps)

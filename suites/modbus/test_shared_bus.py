@@ -13,9 +13,11 @@ from harness.checks._hostile_frames import (
     listeners,
     require_time_for_variants,
     survived,
+    uncounted,
 )
 from harness.checks._reads import clear_of_commands, is_absent, probe_width
-from harness.checks._writes import room_to_write
+from harness.checks._walk import after_these
+from harness.checks._writes import room_to_write, values_for_all
 from harness.checks.modbus_cases import BLOCK_WRITES, WRITES, any_read, has, unmapped, write_request
 from harness.errors import CannotRun
 from harness.protocols.modbus import (
@@ -29,6 +31,7 @@ from harness.protocols.modbus import (
     Read,
     ReadEventCounter,
     ReadSlaveId,
+    ReadWrite,
     Span,
     Table,
     WriteMany,
@@ -75,9 +78,7 @@ def expect_ready_after(slave, what, request, reply, gap):
                 slave.line.hold(slave.line.silence + slave.line.uncertainty + PROMPTLY)
             misses += not answers(slave)
         if misses == 2:
-            frames = "".join(f"\n  after     {each.show(each.sent)}" for each in played)
-            fault = slave.fault(f"did not answer a request {what}", "a normal reply")
-            raise type(fault)(f"{fault}{frames}")
+            raise after_these(slave.fault(f"did not answer a request {what}", "a normal reply"), played)
         if not misses:
             return
 
@@ -96,6 +97,39 @@ def test_answers_after_another_slaves_exchange(slave, exchange):
 @only(lambda port: not port.profile.timeouts)  # whose manual allows longer; the topic `silence` asks it then
 def test_answers_100_ms_after_a_request_to_an_absent_station(slave):
     expect_ready_after(slave, "100 ms after one to an absent station", any_read(slave), None, TURNAROUND)
+
+
+def writes(port):
+    found = {}
+    for function in (each for each in WRITES if each in port.profile.functions):
+        found.setdefault(str(WRITES[function]), function)
+    return found
+
+
+def first_write(port):
+    """Registers, if it has any that can be written."""
+    return dict(sorted(writes(port).items())[-1:])
+
+
+@source(MODBUS_SERIAL, "2.4.2")
+@cases(function=first_write)
+def test_write_to_another_station_is_not_stored(slave, function):
+    """A write to another station is not stored, and the next request is answered"""
+    span = room_to_write(slave, function, broadcast=True, writes=1)
+    with unchanged(slave, span, "after a write to another station") as before:
+        for code in slave.profile.write_functions(span)[:2]:
+            request = slave.profile.write_by(code, span, values_for_all(slave, span, before))
+            if not may_hear_replies(slave.endpoint):
+                reply, gap = None, slave.response_time
+            else:
+                reply, gap = normal_reply(request), slave.line.silence + PROMPTLY
+            expect_ready_after(slave, "that followed another slave's write", request, reply, gap)
+
+
+def normal_reply(write):
+    if isinstance(write, ReadWrite):
+        return bytes([write.function, 2 * write.read.count]) + bytes(2 * write.read.count)
+    return write.pdu[:5] if isinstance(write, WriteMany) else write.pdu
 
 
 def unknown_function(slave):
@@ -145,13 +179,6 @@ def test_invalid_broadcast_is_not_answered(slave, build):
         expect_silence(slave, request, what, station=BROADCAST)
 
 
-def writes(port):
-    found = {}
-    for function in (each for each in WRITES if each in port.profile.functions):
-        found.setdefault(str(WRITES[function]), function)
-    return found
-
-
 @source(MODBUS_SERIAL, "2.1")
 @cases(function=writes)
 def test_broadcast_write_to_an_unmapped_address_is_not_answered(slave, function):
@@ -166,7 +193,8 @@ def test_broadcast_write_to_an_unmapped_address_is_not_answered(slave, function)
     address = next((span.address for span in spans if all(is_absent(it, span) for it in ports)), None)
     if address is None:
         raise CannotRun(f"needs an address of {table} that no device on bus {slave.endpoint.port.bus} has")
-    with survived(slave, what := "a broadcast write to an unmapped address"):
+    slave.save(Span(table, address, len(values)))  # now, since what that reads would count as events
+    with survived(slave, what := "a broadcast write to an unmapped address"), uncounted(slave, what):
         expect_silence(slave, write_request(function, address, values), what, station=BROADCAST)
 
 

@@ -3,10 +3,11 @@
 from harness.catalog.modbus import Subject
 from harness.catalog.sources import MODBUS_SERIAL
 from harness.checks import cases, expect_silence, scratch_register, source, unchanged
+from harness.checks._hostile_frames import listeners, require_time_for_variants
 from harness.checks._reads import first_read
 from harness.checks.damage import flipped, swapped_crc
 from harness.checks.modbus_cases import any_read, tables
-from harness.errors import CannotRun
+from harness.errors import CannotRun, DeviceFault
 from harness.protocols.framing import Encoding
 from harness.protocols.modbus import BROADCAST, Read, WriteOne
 
@@ -67,6 +68,22 @@ def test_other_station_is_ignored(slave, distance):
     if station is None:
         raise CannotRun("needs a free station number")
     expect_ignored(slave, any_read(slave), f"a request to station {station}", station=station)
+
+
+@source(Subject.STATIONS)
+def test_station_255_is_not_its_own(slave):
+    """Station 255, which Modbus TCP uses for "any", is not its own"""
+    if any(port.station == 0xFF for port in listeners(slave)):
+        raise CannotRun("needs station 255 to be free")
+    require_time_for_variants(slave)
+    # The guide only reserves that number, and some vendors give it a meaning. A model's manual would say so.
+    try:
+        expect_silence(slave, any_read(slave), "a request to station 255", station=0xFF)
+    except DeviceFault:
+        if slave.profile.lists_every_function:
+            raise
+    slave.observe("station-255", "answered" if slave.last.reply else "ignored")
+    slave.call(any_read(slave), "the next after a request to station 255")
 
 
 @source(MODBUS_SERIAL, "2.1")

@@ -126,12 +126,17 @@ class ModbusSlave(Driver):
         """Plays a request to an absent station and that station's reply, if any. `gap` of silence follows the request.
 
         Without a reply the request is no faulty frame, so the wait for the neighbours' timeouts follows the block.
+        A write passes the gates as a broadcast, since a faulty slave takes it for its own.
         """
         if self.connection:
             raise CannotRun("needs a serial line, on which a slave hears other stations")
         if station in (BROADCAST, self.station, *(each.station for each in self._on_bus)):
             raise ValueError(f"station {station} is not absent from bus {self.endpoint.port.bus}; choose a free one")
-        self._admit(station, request.pdu)
+        if written_span(request.pdu):
+            self._require_absent(station, completes=bool(reply))
+            self._admit(BROADCAST, request.pdu)
+        else:
+            self._admit(station, request.pdu)
         timeouts = [each.timeouts.master for each in self._pacers() if each.timeouts]
         is_sound = False
         try:
@@ -144,6 +149,14 @@ class ModbusSlave(Driver):
         finally:
             if not is_sound:
                 self._pace(request.pdu, sound=False)
+
+    def _require_absent(self, station: int, *, completes: bool) -> None:
+        """A device that the testbed has forgotten answers this read, and so gets no write."""
+        if (key := (self.endpoint.port.bus, station, "absent")) not in self.bench.undo.memo:
+            read = self._harmless_read()
+            refusal = bytes([read.function | EXCEPTION_FLAG, Outcome.ILLEGAL_ADDRESS.value]) if completes else None
+            with self.overhearing(station, read, refusal, max(it.device.response_ms for it in self._on_bus) / 1000):
+                self.bench.undo.memo[key] = True
 
     def _play(self, what: str, station: int, pdu: bytes, silence: float) -> Exchange:
         exchange = self._exchange(what, self.framer.encode(station, pdu))

@@ -1,7 +1,6 @@
 """The harness at the far end of a port that speaks first or not at all: a master, a text or a non-procedure port."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import cached_property
 
 from harness._moved import with_released_attributes
@@ -10,7 +9,7 @@ from harness.drivers._driver import Driver, Probe
 from harness.drivers._observer import Between
 from harness.drivers.host_link._control_registers import ControlRegisters, control_registers_of
 from harness.drivers.host_link._plc import console_of
-from harness.errors import CannotRun, DeviceFault
+from harness.errors import DeviceFault
 from harness.protocols.framing import FRAMERS, Framer
 from harness.safety._history import Claim
 from harness.traffic.exchange import Exchange
@@ -95,23 +94,6 @@ class Peer(IndirectPort):
         assert self.last
         start, wire_time = self.first_heard, len(self.last.reply) * self.endpoint.bus.character_time
         return Between(start.earliest, start.latest + wire_time)
-
-    def require_real_line(self) -> None:
-        if not self.line.wire.sets_rate:
-            raise CannotRun("needs a port whose framing the harness sets; a pty or a TCP socket has none")
-
-    @contextmanager
-    def wrong_parity(self) -> Iterator[None]:
-        """Against no parity, an even parity bit of 0 spoils the stop bit."""
-        self.require_real_line()
-        bus = self.endpoint.bus
-        data_bits, parity, stop_bits = tuple(bus.framing or "")
-        self.line.wire.tune(bus.tuned(bus.baud, data_bits + ("O" if parity == "E" else "E") + stop_bits))
-        try:
-            yield
-            self.clock.sleep(self.uncertainty)
-        finally:
-            self.line.wire.tune(bus)
 
     def _exchange(self, what: str, data: bytes, *, awaits_reply: bool) -> Exchange:
         return Exchange(self.endpoint.port.bus, self.endpoint.id, what, data, self.textual, awaits_reply)

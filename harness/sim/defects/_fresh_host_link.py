@@ -115,6 +115,16 @@ def _checks_end_in_elements(port: HostLinkPort) -> None:
     wraps("device.storage", storage)(port)
 
 
+def _forces_up_to_the_end(port: HostLinkPort, sound: Sound, name: str, place: Place, words: list[str]) -> Any:
+    if name in FORCES and words and words[0].isdigit():
+        words = [str(min(int(words[0]), max(1, place.operand.cells.stop - place.index)))]
+    return sound(name, place, words)
+
+
+def _toggles_mode(port: HostLinkPort, sound: Sound, running: bool) -> None:
+    sound(running and not port.device.running)
+
+
 def _extends_sign(_: object, sound: Sound, place: Place, part: Part, values: Sequence[int]) -> None:
     sound(place.using(Format.L) if place.operand.is_programmed and place.format is Format.S else place, part, values)
 
@@ -218,6 +228,13 @@ DEFECTS = (
     Defect(
         "end-check-ignores-width", "a run of double words may pass the end of its area", _any, _checks_end_in_elements
     ),
+    Defect(
+        "force-cut-at-the-end",
+        "STS and RSS that run off the end are cut short, not refused",
+        _any,
+        wraps("logic.access", _forces_up_to_the_end),
+    ),
+    Defect("m1-toggles", "M1 in RUN mode stops the program", _runnable, wraps("logic.change_mode", _toggles_mode)),
     Defect(
         "timer-write-extends-sign",
         "a negative .S written to a timer or a counter fills the high word with ones",

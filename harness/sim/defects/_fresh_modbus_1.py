@@ -7,10 +7,10 @@ from typing import Any
 from harness.protocols.framing import Encoding, crc16
 from harness.protocols.modbus import BROADCAST, EXCEPTION_FLAG, written_span
 from harness.sim.defects._modbus_uart import _ascii, _rtu
-from harness.sim.defects._model_file_fits import or_writes
+from harness.sim.defects._model_file_fits import is_alone, or_broadcasts, or_writes
 from harness.sim.defects._tcp_fits import serial
 from harness.sim.defects.defect import Defect, Sound, around, wraps
-from harness.sim.defects.modbus_patches import kv, serves, slave, speaks
+from harness.sim.defects.modbus_patches import kv, plc, serves, slave, speaks
 from harness.sim.line._bus import _garbled
 from harness.sim.ports._modbus_slave import ModbusPort
 from harness.testbed.endpoints import Endpoint
@@ -46,28 +46,10 @@ def _ring_end_is_empty(port: ModbusPort) -> None:
     at_boot(port, lengths.clear)
 
 
-def _joins_across_silence(port: ModbusPort) -> None:
-    """It reads to the expected length, with a byte timeout of half a second."""
-    kept, kept_until = b"", 0.0
-
-    def discard(sound: Sound, damaged: bytes) -> None:
-        nonlocal kept, kept_until
-        kept, kept_until = damaged, port.timeline.time + 0.5
-        sound(damaged)
-
-    def take_in(sound: Sound, data: bytes) -> None:
-        nonlocal kept
-        joined, kept = kept + data, b""
-        sound(joined if port.timeline.time < kept_until and crc16(joined) == b"\0\0" else data)
-
-    around(port, "discard", discard)
-    around(port, "take_in", take_in)
-
-
 def _refills_fifo_late(port: ModbusPort, sound: Sound, data: bytes) -> float:
     end: float = sound(data[:_FIFO])
     if rest := data[_FIFO:]:
-        port.transmit(rest, end + 0.02 - port.timeline.time)
+        port.transmit(rest, end + 0.08 - port.timeline.time)
     return end
 
 
@@ -80,6 +62,25 @@ def _error_flag_outlives_frame(port: ModbusPort) -> None:
     around(port, "discard", lambda sound, damaged: errors.add(sound(damaged)))
     around(port, "receive", lambda sound, station, pdu: errors.clear() if errors else sound(station, pdu))
     at_boot(port, errors.clear)
+
+
+def _rests_after_damage(port: ModbusPort, sound: Sound, damaged: bytes) -> None:
+    """It sleeps and then flushes, to find the start of a frame again. Its reply may take as long."""
+    sound(damaged)
+    port.deaf_until = port.timeline.time + 0.11
+
+
+def _dies_of_a_late_tail(port: ModbusPort) -> None:
+    """The rest of a frame that it has given up is stored from the old index."""
+    kept = b""
+
+    def discard(sound: Sound, damaged: bytes) -> None:
+        nonlocal kept
+        if crc16(kept + damaged) == b"\0\0":
+            port.deaf_until = float("inf")
+        kept = damaged
+
+    around(port, "discard", discard)
 
 
 def _mute_flag_outlives_refusal(port: ModbusPort) -> None:
@@ -204,14 +205,8 @@ def _nibble_outlives_frame(port: ModbusPort) -> None:
 DEFECTS = [
     Defect("ring-end-loses-frame", "a request that ends with its 256-byte ring is lost", _rtu, _ring_end_is_empty),
     Defect(
-        "halves-joined-across-silence",
-        "two halves of a request with a long silence between them are answered",
-        _frames_by_silence,
-        _joins_across_silence,
-    ),
-    Defect(
         "long-reply-has-gaps",
-        "a reply pauses for 20 ms after each 64 bytes",
+        "a reply pauses for 80 ms after each 64 bytes",
         serves(0x03, room=64, among=lambda port: speaks(Encoding.RTU)(port) and port.profile.limits[0x03] >= 64),
         wraps("send", _refills_fifo_late),
     ),
@@ -228,6 +223,15 @@ DEFECTS = [
         _error_flag_outlives_frame,
     ),
     Defect(
+        "deaf-after-damage",
+        "it is deaf for 110 ms after a damaged frame",
+        lambda port: _frames_by_silence(port) and is_alone(port),
+        wraps("discard", _rests_after_damage),
+    ),
+    Defect(
+        "dies-of-split-request", "a request that a silence splits hangs it", _frames_by_silence, _dies_of_a_late_tail
+    ),
+    Defect(
         "refused-broadcast-mutes-next",
         "the request after a refused broadcast is carried out and not answered",
         _writes,
@@ -236,7 +240,7 @@ DEFECTS = [
     Defect(
         "station-255-answered",
         "it answers station 255 as well as its own",
-        serial(lambda port: slave(port) and port.station != 0xFF),
+        serial(lambda port: slave(port) and port.station != 0xFF and port.profile.lists_every_function),
         wraps("receive", _answers_255),
     ),
     Defect(
@@ -248,7 +252,7 @@ DEFECTS = [
     Defect(
         "foreign-single-write-stored",
         "a write by 05H or 06H to another station is stored, unanswered",
-        serial(or_writes(serves(0x06, among=slave), 0x06)),
+        serial(or_broadcasts(serves(0x06, among=lambda port: plc(port) or (slave(port) and is_alone(port))), 0x06)),
         wraps("receive", _station_gates_only_the_reply),
     ),
     Defect(

@@ -141,11 +141,6 @@ def _clears_below(table: Table, alignment: int) -> Patch:
     return wraps("logic.store", store)
 
 
-def _checks_address_first(port: ModbusPort, sound: Sound, read: Read) -> None:
-    port.logic.check_span(Span(read.table, read.address, max(read.count, 1)), writing=False)
-    sound(read)
-
-
 def _checks_only_both_ends(port: ModbusPort) -> None:
     def execute(sound: Sound, request: Request) -> bytes:
         logic = port.logic
@@ -266,12 +261,6 @@ DEFECTS = [
         "a block of registers at an odd address clears the one before it",
         kv,
         _clears_below(Table.HOLDING, 2),
-    ),
-    Defect(
-        "address-checked-before-count",
-        "a read with a bad count at an unmapped address gets exception 02",
-        lambda port: plc(port) and not (kv(port) or port.profile.unclear) and len(port.profile.bad_count) == 1,
-        wraps("logic.check_read", _checks_address_first),
     ),
     Defect(
         "read-bridges-a-gap",
