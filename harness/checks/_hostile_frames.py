@@ -14,7 +14,7 @@ from harness.testbed.endpoints import Endpoint
 TURNAROUND = 0.1  # the shortest usual delay after a frame that gets no reply (Modbus serial line guide 2.4.1)
 UNASSIGNED = 0x37  # neither public, reserved nor open to vendors (Modbus application protocol 5 and annex A)
 _STATIONS = 247
-_NEARLY_FULL = 0xFF00  # the event counter stops at FFFFH
+NEARLY_FULL = 0xFF00  # the event counter stops at FFFFH
 _FILLING = 250  # with two requests, more than any byte count can leave owing, and still no overlong frame
 
 
@@ -88,7 +88,7 @@ def uncounted(slave: ModbusSlave, what: str) -> Iterator[None]:
     if Function.EVENT_COUNTER not in slave.profile.functions:
         yield
         return
-    if slave.event_counter() > _NEARLY_FULL:
+    if slave.event_counter() > NEARLY_FULL:
         slave.call(Diagnostic(CLEAR_COUNTERS))
     slave.call(any_read(slave))  # so that it is not 0, and shows a clear
     before = slave.event_counter()

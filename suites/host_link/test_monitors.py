@@ -62,8 +62,8 @@ def test_bit_table_follows_the_relays(plc, operand):
 def test_word_table_gives_each_entry_its_own_format(plc, operand):
     first = scratch_place(plc, operand, operand.at(0, Format.D).step, Format.D)
     plc.write(first, 0xFFFE00AB)
-    register(plc, "MWS", [first.using(suffix) for suffix in (None, *list(Format)[1:])])
-    expect_reply(plc, "MWR", "00171 00171 +00171 4294836395 -0000130901 00AB")
+    register(plc, "MWS", [first.using(suffix) for suffix in (None, *list(Format)[1:], None)])
+    expect_reply(plc, "MWR", "00171 00171 +00171 4294836395 -0000130901 00AB 00171")
 
 
 @page("MWR")

@@ -13,6 +13,8 @@ from harness.checks import (
     scratch,
     source,
 )
+from harness.checks._declare import runs_last
+from harness.checks._hostile_frames import NEARLY_FULL
 from harness.checks.damage import flipped
 from harness.checks.modbus_cases import WRITES, any_read, functions, has, largest_area, tables, unmapped, write_request
 from harness.protocols.modbus import (
@@ -78,12 +80,16 @@ def test_read_of_each_table_counts(slave):
 
 @manual
 @counts_events
+@runs_last  # when other checks have done most of the counting
 def test_count_carries_into_the_high_byte(slave):
-    with counting(slave, 256, "256 more"):
-        for _ in range(256):
-            slave.call(any_read(slave))
+    if (before := slave.event_counter()) > NEARLY_FULL:
+        slave.call(Diagnostic(CLEAR_COUNTERS))
+        before = 0
+    for _ in range(more := max(1, 257 - before)):
+        slave.call(any_read(slave))
+    expect_count(slave, before + more, f"after {before} and {more} more")
     slave.call(Diagnostic(CLEAR_COUNTERS))
-    expect_count(slave, 0, "after a clear at 257")
+    expect_count(slave, 0, f"after a clear at {before + more}")
 
 
 @manual

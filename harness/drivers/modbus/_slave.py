@@ -138,24 +138,25 @@ class ModbusSlave(Driver):
         else:
             self._admit(station, request.pdu)
         timeouts = [each.timeouts.master for each in self._pacers() if each.timeouts]
-        is_sound = False
+        is_sound = has_waited = False
         try:
             played = [self._play(f"{request}, to station {station}", station, request.pdu, gap)]
             if reply:
                 played.append(self._play(f"the reply of station {station}", station, reply, 0.0))
                 is_sound = all(gap < timeout for timeout in timeouts)
             self.line.hold(wait_after(self._pacers()[: None if reply else 1], request.pdu, sound=is_sound))
+            has_waited = bool(reply)
             yield tuple(played)
         finally:
-            if not is_sound:
+            if not has_waited:
                 self._pace(request.pdu, sound=False)
 
     def _require_absent(self, station: int, *, completes: bool) -> None:
         """A device that the testbed has forgotten answers this read, and so gets no write."""
         if (key := (self.endpoint.port.bus, station, "absent")) not in self.bench.undo.memo:
-            read = self._harmless_read()
+            read, wait = self._harmless_read(), max(each.device.response_ms for each in self._on_bus) / 1000
             refusal = bytes([read.function | EXCEPTION_FLAG, Outcome.ILLEGAL_ADDRESS.value]) if completes else None
-            with self.overhearing(station, read, refusal, max(it.device.response_ms for it in self._on_bus) / 1000):
+            with self.overhearing(station, read, refusal, wait):
                 self.bench.undo.memo[key] = True
 
     def _play(self, what: str, station: int, pdu: bytes, silence: float) -> Exchange:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from string import hexdigits
 from typing import Any
 
+from harness.catalog.memory import Hazard
 from harness.protocols.framing import Encoding, crc16
 from harness.protocols.modbus import BROADCAST, EXCEPTION_FLAG, written_span
 from harness.sim.defects._modbus_uart import _ascii, _rtu
@@ -27,6 +28,11 @@ def at_boot(port: ModbusPort, forget: Callable[[], object]) -> None:
 
 def _frames_by_silence(port: Endpoint) -> bool:
     return bool(_rtu(port)) and not kv(port)
+
+
+def _takes_a_broadcast(port: Endpoint) -> bool:
+    """Whether a check is sure to find an address for one."""
+    return plc(port) or (slave(port) and is_alone(port) and port.permissions.allows(Hazard.OUTPUTS, Hazard.SETTINGS))
 
 
 def _has_parity(port: Endpoint) -> bool:
@@ -252,7 +258,7 @@ DEFECTS = [
     Defect(
         "foreign-single-write-stored",
         "a write by 05H or 06H to another station is stored, unanswered",
-        serial(or_broadcasts(serves(0x06, among=lambda port: plc(port) or (slave(port) and is_alone(port))), 0x06)),
+        serial(or_broadcasts(serves(0x06, among=_takes_a_broadcast), 0x06)),
         wraps("receive", _station_gates_only_the_reply),
     ),
     Defect(
