@@ -5,9 +5,10 @@ It finds what no single request shows: a cache, a shadow word or a flag that an 
 
 from collections import deque
 
+from harness.checks._refused_reads import refused_reads
 from harness.checks._walk import SHOWN, after_these, some_word
 from harness.checks._writes import room_for
-from harness.checks.modbus_cases import WRITES, refused_reads, writable_tables
+from harness.checks.modbus_cases import WRITES, writable_tables
 from harness.checks.scratch import _chance
 from harness.drivers.modbus._slave import ModbusSlave
 from harness.errors import CannotRun
@@ -102,8 +103,10 @@ class ModbusWalk:
     def _expect(self, span: Span, with_write: WriteMany | None = None) -> None:
         read = Read(span.table, span.address, span.count)
         found = self._call(ReadWrite(read, with_write) if with_write else read)
+        # Whether function 17H reads what it has just written is another check's question.
+        just_written = range(with_write.address, with_write.address + with_write.count) if with_write else ()
         for at, value in zip(span.addresses, found, strict=True):
-            if value != (right := self._held[span.table, at]):
+            if at not in just_written and value != (right := self._held[span.table, at]):
                 shown, wanted = (f"{each:04X}H" if span.table.bits > 1 else each for each in (value, right))
                 name = self._profile.name_of(span.table, at)
                 fault = self._slave.fault(f"holds {shown}, not {wanted}, in {name} after a series of mixed requests")

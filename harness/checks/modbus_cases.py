@@ -1,17 +1,15 @@
 """Conditions, cases and requests that several Modbus suites draw from the catalog."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 
 from harness.catalog._valid_values import is_plain
-from harness.catalog.modbus import Area, Permitted
+from harness.catalog.modbus import Area
 from harness.checks._reads import probe_width, unmapped_place
 from harness.drivers.modbus._slave import ModbusSlave
 from harness.errors import CannotRun
 from harness.protocols.modbus import (
     Function,
     MaskWrite,
-    Outcome,
     Read,
     ReadWrite,
     Request,
@@ -92,16 +90,6 @@ def unmapped(slave: ModbusSlave, table: Table) -> int:
     if first:
         return first
     raise CannotRun(f"needs a map that is known to leave an address of {table} unused")
-
-
-def refused_reads(slave: ModbusSlave) -> list[tuple[Read, Permitted]]:
-    """Reads that must be refused, each for another cause, with the answers permitted."""
-    read = any_read(slave)
-    found = [(Read(read.table, read.address, 0), slave.profile.bad_count)]
-    with suppress(CannotRun):
-        nowhere = Read(read.table, unmapped(slave, read.table), probe_width(slave, read.table))
-        found.append((nowhere, (Outcome.ILLEGAL_ADDRESS,)))
-    return found
 
 
 def write_request(function: int, address: int, values: Sequence[int]) -> Request:

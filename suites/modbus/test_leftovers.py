@@ -6,8 +6,9 @@ from harness.catalog.modbus import Subject
 from harness.catalog.sources import MODBUS_PROTOCOL
 from harness.checks import cases, distinct, expect, expect_values, inverted, only, scratch, source
 from harness.checks._declare import on_any_line, require_acceptance, runs_last
+from harness.checks._refused_reads import refused_reads
 from harness.checks._special_bytes import word_for_checksum
-from harness.checks.modbus_cases import WRITES, any_read, functions, has, plain_memory, refused_reads, write_request
+from harness.checks.modbus_cases import WRITES, any_read, functions, has, plain_memory, write_request
 from harness.errors import DeviceFault
 from harness.protocols.modbus import EXCEPTION_FLAG, Function, Other, Outcome, Table, WriteOne
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from harness.errors import CannotRun
+from harness.errors import CannotRun, DeviceFault
 from harness.protocols.modbus import Read, Table, WriteOne
-from tests.support.benches import bench_of, bus, driver, powered, rack_of, slave
+from tests.support.benches import bench_of, bus, driver, powered, rack_of, simulated, slave, steered
 from tests.support.processes import NO_ALLURE, run
 
 SMALL = {"functions": [3, 6, 16, 23], "holding": "100-107"}
@@ -67,11 +67,36 @@ def test_played_exchange_reaches_no_declared_device_and_is_no_second_master(tmp_
     for station in (0, 1, 2):
         with pytest.raises(ValueError, match="not absent"), czk.overhearing(station, read, None, 0.01):
             pass
-    with pytest.raises(CannotRun), czk.overhearing(3, WriteOne(Table.HOLDING, 0, 1), None, 0.01):
-        pass
+    with pytest.raises(CannotRun):
+        czk.ask(WriteOne(Table.HOLDING, 0, 1), station=3)
     with czk.overhearing(3, read, b"\3\2\0\1", 0.01) as played:
         czk.call(read)
     assert [each.sent[:3] for each in played] == [b"\3\3\0", b"\3\3\2"]
     rack.watch.listen_again("field")
     assert rack.watch.faults == {}
     assert rack.close() == []
+
+
+def test_write_to_a_free_station_needs_leave_from_every_device_that_hears_it(tmp_path):
+    rack = rack_of(tmp_path, bench_of(czk=slave("CZK3"), other=slave("CZK3", 2, keep_out=["D200"])))
+    czk = driver(rack, "czk")
+    with pytest.raises(CannotRun, match="keep_out"), czk.overhearing(3, WriteOne(Table.HOLDING, 200, 1), None, 0.01):
+        pass
+    assert not any(frame[1] == 6 for frame in czk.line.sent)
+
+
+def test_device_that_the_testbed_forgot_gets_no_write(tmp_path):
+    rack = rack_of(tmp_path, bench_of(czk=slave("CZK3"), oven=slave("KCE", 2)))
+    czk = driver(rack, "czk")
+    simulated(rack, "oven").ports[0].station = 3
+    with pytest.raises(DeviceFault), czk.overhearing(3, WriteOne(Table.HOLDING, 200, 1), None, 0.01):
+        pass
+    assert not any(frame[1] == 6 for frame in czk.line.sent)
+
+
+def test_port_that_needs_a_second_power_cycle_fails(tmp_path):
+    by_ladder = {"station": 1, "station_by": "ladder"}
+    nano = steered("modbus-slave", "field", port=by_ladder, power=powered())
+    bench = bench_of(nano=nano | {"simulation": {"defects": ["traffic-at-boot-deafens"]}})
+    (message,) = run(tmp_path, bench, *NO_ALLURE, "-k", "device_returns").having("failed").values()
+    assert "second power cycle" in message

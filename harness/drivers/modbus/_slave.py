@@ -33,6 +33,7 @@ from harness.protocols.modbus import (
     Request,
     Span,
     Table,
+    byte_count,
     written_span,
 )
 from harness.restore._landing_search import LandingSearch
@@ -155,8 +156,10 @@ class ModbusSlave(Driver):
         """A device that the testbed has forgotten answers this read, and so gets no write."""
         if (key := (self.endpoint.port.bus, station, "absent")) not in self.bench.undo.memo:
             read, wait = self._harmless_read(), max(each.device.response_ms for each in self._on_bus) / 1000
-            refusal = bytes([read.function | EXCEPTION_FLAG, Outcome.ILLEGAL_ADDRESS.value]) if completes else None
-            with self.overhearing(station, read, refusal, wait):
+            size = byte_count(read.table, read.count)
+            with self.overhearing(
+                station, read, bytes([read.function, size]) + bytes(size) if completes else None, wait
+            ):
                 self.bench.undo.memo[key] = True
 
     def _play(self, what: str, station: int, pdu: bytes, silence: float) -> Exchange:
