@@ -5,12 +5,16 @@ from dataclasses import replace
 from itertools import tee
 
 from harness.bench.line import HOST_SLACK
+from harness.catalog.czk_master import Error
+from harness.catalog.kv_control import Master
 from harness.checks._timing import expect_duration, margin, measurable
 from harness.checks.master_cases import Case, read, write_many
 from harness.drivers._observer import Between
+from harness.drivers.relay_driven._kv_master import KvMaster
 from harness.drivers.relay_driven._peer import MasterPeer
 from harness.errors import CannotRun
 from harness.protocols.framing import FRAMERS, Encoding
+from harness.protocols.storage import Order, to_words
 
 _RTU = FRAMERS[Encoding.RTU]
 _SPECIAL_BYTES = b"\x00\x00\r\n:\x11\x13\x02\x03\x1b\x7f\x80\xff\xff\x00"
@@ -43,8 +47,29 @@ AWKWARD_CASES = {
 }
 
 
-def with_bad_checksum(master: MasterPeer, pdu: bytes) -> bytes:
-    content = master.framer.unwrap(master.framer.encode(1, pdu))
+def with_other_data(case: Case) -> Case:
+    """The same request, to a slave whose registers have changed."""
+    if not case.read or case.command.function not in (0x03, 0x04, 0x17):
+        return case
+    data = bytes((byte + 0x35) & 0xFF for byte in case.read)
+    return replace(case, reply=case.reply[:2] + data, read=data)
+
+
+def expect_read_data(master: KvMaster, data: bytes, word_unit: int, orders: Sequence[Order]) -> Order:
+    """Returns the order that it was stored in."""
+    control_registers = master.control_registers
+    layouts = [to_words(data, word_unit, order) for order in orders]
+    length, *words = control_registers.read(Master.READ_LENGTH, 1 + len(layouts[0]))
+    if length != len(data):
+        raise control_registers.wrong(Master.READ_LENGTH, length, [len(data)], "after the reply")
+    if words not in layouts:
+        at = next(at for at, word in enumerate(words) if word != layouts[0][at])
+        raise control_registers.wrong(Master.READ_DATA.after(at), words[at], [layouts[0][at]], "after the reply")
+    return orders[layouts.index(words)]
+
+
+def with_bad_checksum(master: MasterPeer, pdu: bytes, station: int = 1) -> bytes:
+    content = master.framer.unwrap(master.framer.encode(station, pdu))
     return master.framer.wrap(content[:-1] + bytes([content[-1] ^ 1]))
 
 
@@ -73,10 +98,15 @@ def end_of_request(master: MasterPeer) -> Between:
     return Between(arrived - master.uncertainty, arrived)
 
 
-def reply_in_time(master: MasterPeer, pdu: bytes, timeout: float) -> None:
+def reply_in_time(master: MasterPeer, pdu: bytes, timeout: float, after: float = 0.0) -> None:
+    master.wait(after)
+    say_in_time(master, master.framer.encode(1, pdu), f"a reply with function {pdu[0]:02X}H", timeout)
+
+
+def say_in_time(master: MasterPeer, data: bytes, what: str, timeout: float) -> None:
     """Skips the check if a slow console or a busy host made the reply late."""
     sent = end_of_request(master)
-    master.reply(1, pdu)
+    master.say(data, what)
     if master.clock.now() + master.uncertainty > sent.earliest + timeout - margin(timeout):
         raise CannotRun(f"needs a host and a console quick enough to reply within {timeout:g} s")
 
@@ -92,3 +122,9 @@ def expect_durations(
 
     for at, (name, results) in enumerate(zip(names, tee(attempts(), len(names)), strict=True)):
         expect_duration(master, name, nominal, (each[at] for each in results).__next__)
+
+
+def czk_exception_codes(function: int, exception: int) -> list[int]:
+    """For D8402: the function with or without its top bit, and its digits read as decimal or as hex."""
+    numbers = {function, 80 + function, *{0x10: (10, 90)}.get(function, ())}
+    return [Error.EXCEPTION + 100 * number + exception for number in sorted(numbers)]

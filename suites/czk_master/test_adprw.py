@@ -4,7 +4,7 @@ from harness.catalog import czk_master as czk
 from harness.catalog.czk_master import Error, Helper, Status
 from harness.catalog.sources import CZK_MANUAL
 from harness.checks import cases, source
-from harness.checks._masters import AWKWARD_CASES
+from harness.checks._masters import AWKWARD_CASES, czk_exception_codes
 from harness.checks.master_cases import ADDRESS, CASES
 from harness.protocols.storage import to_words
 
@@ -116,10 +116,7 @@ def test_exception_of_each_function_is_stored(czk_master):
         case, function = CASES[name], CASES[name].command.function
         start(czk_master, case, data=words_of(case) or (0,))
         czk_master.reply(1, bytes([0x80 | function, 2]))
-        # With or without the top bit, and its digits read as decimal or as hex.
-        numbers = {function, 80 + function, *{0x10: (10, 90)}.get(function, ())}
-        codes = [Error.EXCEPTION + 100 * number + 2 for number in sorted(numbers)]
-        czk_master.expect_end(codes, f"after exception 02 to function {function:02X}H")
+        czk_master.expect_end(czk_exception_codes(function, 2), f"after exception 02 to function {function:02X}H")
 
 
 @errors

@@ -6,6 +6,7 @@ from harness.checks import cases, source
 from harness.checks._masters import brief_time, end_of_request, expect_already_sent, reply_in_time, with_bad_checksum
 from harness.checks._timing import expect_duration, margin, measurable
 from harness.checks.master_cases import ADDRESS, CASES
+from harness.protocols.framing import Encoding, crc16
 
 READ, LONG_WRITE = CASES["03H/1"], CASES["10H/123"]
 OLD = 0x1234
@@ -74,8 +75,32 @@ def test_reply_stops_the_timeout_and_the_retries(czk_master, answer):
 def test_reply_that_breaks_off_ends_in_an_error(czk_master):
     seconds = brief_time(czk_master, lambda: czk_master.status)
     start(czk_master, timeout_ms=round(1000 * seconds))
-    czk_master.say(czk_master.framer.encode(1, READ.reply)[:3], "the first three bytes of a reply")
+    czk_master.say(czk_master.framer.encode(1, READ.reply)[:-1], "a reply without its last byte")
     czk_master.expect_end([Error.CHECKSUM, Error.FORMAT, Error.TIMEOUT], "after a reply that broke off", seconds)
+
+
+def tiny_replies(port):
+    """Each has a right checksum, if it has room for one."""
+    if port.port.encoding is Encoding.ASCII:
+        return {"station-and-checksum": b":01FF\r\n", "empty": b":\r\n"}
+    return {"station-and-checksum": b"\x01" + crc16(b"\x01"), "two-bytes": b"\x01\x03", "one-byte": b"\x01"}
+
+
+@source(CZK_MANUAL, "9-6")
+@cases(reply=tiny_replies)
+def test_reply_too_short_for_a_frame_is_0205(czk_master, reply):
+    start(czk_master)
+    czk_master.say(reply, f"a reply of {len(reply)} bytes")
+    czk_master.expect_end([Error.CHECKSUM], f"after a reply of {len(reply)} bytes", 2 * czk_master.patience)
+
+
+@source(CZK_MANUAL, "4-1")
+@cases(timeout_ms=lambda port: {str(each): each for each in (6555, 20481)})
+def test_long_timeout_does_not_come_early(czk_master, timeout_ms):
+    """A long timeout does not wrap round in 16 bits of 100 us, in 12 bits of 1 ms or in 8 bits of 10 ms"""
+    start(czk_master, timeout_ms=timeout_ms)
+    reply_in_time(czk_master, READ.reply, timeout_ms / 1000, after=0.03)
+    czk_master.expect_end([], f"after a reply well within a timeout of {timeout_ms} ms")
 
 
 @source(CZK_MANUAL, "4-1")

@@ -32,6 +32,16 @@ def expect_applied(control_registers, values, scale, when):
             raise control_registers.wrong(setting.applied, found, [right], when)
 
 
+def request_out_of_range(control_registers, setting, value, old, scale):
+    """Returns the value that is in force afterwards."""
+    with control_registers.requesting(control_registers.controls.timing, {setting: value}):
+        pass
+    permitted = {shown(setting, each, scale): each for each in (setting.clamped(value), old)}
+    if (found := control_registers.get(setting.applied)) not in permitted:
+        raise control_registers.wrong(setting.applied, found, list(permitted), f"after {value} was asked for")
+    return permitted[found]
+
+
 @page
 @timed
 @cases(setting=settings)
@@ -50,19 +60,20 @@ def test_limits_and_default(control_registers, setting):
 @cases(setting=settings)
 def test_value_out_of_range(control_registers, setting):
     """A value out of range is clamped, or leaves the old one"""
-    for side, value in (("above", setting.values.stop), ("below", setting.values.start - 1), ("far-above", 0xFFFF)):
-        if not value:
-            continue
-        known, scale = start_from_known_values(control_registers)
-        with control_registers.requesting(control_registers.controls.timing, {setting: value}):
-            pass
-        permitted = {
-            shown(setting, setting.clamped(value), scale): "clamped",
-            shown(setting, known[setting], scale): "left as it was",
-        }
-        if (found := control_registers.get(setting.applied)) not in permitted:
-            raise control_registers.wrong(setting.applied, found, list(permitted), f"after {value} was asked for")
-        control_registers.observe(f"{setting.name}/{side}-range", permitted[found])
+    known, scale = start_from_known_values(control_registers)
+    change, others = control_registers.controls.timing, {each: known[each] for each in known if each is not setting}
+    beyond = {"above": setting.values.stop, "below": setting.values.start - 1, "far-above": 0xFFFF}
+    held = known[setting]
+    for side, value in beyond.items():
+        if value:
+            if held != known[setting]:  # or a value that is clamped again could not be told from one that is left
+                control_registers.apply(change, {setting: known[setting]})
+            held = request_out_of_range(control_registers, setting, value, known[setting], scale)
+            outcome = "left as it was" if held == known[setting] else "clamped"
+            control_registers.observe(f"{setting.name}/{side}-range", outcome)
+    valid_in_its_low_byte = 0x0801 + setting.values[0]
+    request_out_of_range(control_registers, setting, valid_in_its_low_byte, held, scale)
+    expect_applied(control_registers, others, scale, f"after its {setting.wanted.label} was out of range")
 
 
 @page

@@ -6,10 +6,10 @@ from itertools import product
 from harness.catalog.kv_control import Master
 from harness.catalog.sources import KV_NANO_SERIAL, Source
 from harness.checks import cases, source
-from harness.checks._masters import AWKWARD_CASES
+from harness.checks._masters import AWKWARD_CASES, expect_read_data
 from harness.checks.master_cases import ADDRESS, CASES, complete, start, user_defined
 from harness.drivers.relay_driven._kv_master import Command
-from harness.protocols.storage import to_bytes, to_words
+from harness.protocols.storage import to_bytes
 
 UNITS = {"byte-unit": 0, "word-unit": 1}
 LONGEST_ID = bytes(range(5, 256))
@@ -19,19 +19,6 @@ EXTREMES = {
     "user-defined/253": user_defined(b"\x41" + bytes(range(252)), b"\x41\x00"),
 }
 case_page = source(lambda _, arguments: Source(KV_NANO_SERIAL, arguments["case"].page))
-
-
-def expect_read_data(master, data, word_unit, orders):
-    """Returns the order that it was stored in."""
-    control_registers = master.control_registers
-    layouts = [to_words(data, word_unit, order) for order in orders]
-    length, *words = control_registers.read(Master.READ_LENGTH, 1 + len(layouts[0]))
-    if length != len(data):
-        raise control_registers.wrong(Master.READ_LENGTH, length, [len(data)], "after the reply")
-    if words not in layouts:
-        at = next(at for at, word in enumerate(words) if word != layouts[0][at])
-        raise control_registers.wrong(Master.READ_DATA.after(at), words[at], [layouts[0][at]], "after the reply")
-    return orders[layouts.index(words)]
 
 
 @case_page

@@ -4,9 +4,9 @@ from itertools import cycle, product
 
 from harness.catalog.kv_control import TICK, Master
 from harness.catalog.sources import KV_NANO_SERIAL
-from harness.checks import source
-from harness.checks._masters import read_of, with_bad_checksum
-from harness.checks.master_cases import CASES, complete, start
+from harness.checks import cases, source
+from harness.checks._masters import brief_time, expect_read_data, read_of, reply_in_time, say_in_time, with_bad_checksum
+from harness.checks.master_cases import CASES, complete, read, read_write, start
 from harness.protocols.modbus import EXCEPTION_FLAG
 from harness.protocols.storage import to_words
 
@@ -30,6 +30,7 @@ SPOILED = {
     "from another station": (lambda master, pdu: master.framer.encode(2, pdu), [Master.FOREIGN_FRAME]),
     "with another function": (with_other_function, [Master.FOREIGN_FRAME]),
 }
+NOT_A_REPLY = [Master.FOREIGN_FRAME, *Master.DAMAGED, Master.TIMED_OUT]
 ANSWERS = {"a reply": b"\x03\x02\x56\x78", "an exception": b"\x83\x02"}
 
 
@@ -98,3 +99,45 @@ def test_unused_high_bytes_are_cleared(kv_master):
             if found != words[at]:
                 raise control_registers.wrong(Master.READ_DATA.after(at), found, [words[at]], "after the reply")
         kv_master.release()
+
+
+@source(KV_NANO_SERIAL, "9-20")
+@cases(length=lambda port: {"broken-off": 4, "one-byte": 1, "none": 0})
+def test_retry_is_answered_after_an_unfinished_reply(kv_master, length):
+    seconds = brief_time(kv_master, lambda: kv_master.control_registers.get(Master.DONE))
+    kv_master.open({Master.RECEIVE_TIMEOUT: round(seconds / TICK), Master.RETRIES: 1, Master.RETRY_WAIT: 1})
+    start(kv_master, READ)
+    if length:
+        say_in_time(kv_master, kv_master.framer.encode(1, READ.reply)[:length], "a part of a reply", seconds)
+    kv_master.expect_sent([kv_master.framer.encode(1, READ.request)], "its one retry", 3 * seconds)
+    reply_in_time(kv_master, READ.reply, seconds)
+    kv_master.expect_end([0], "after a sound reply to its retry")
+    expect_read_data(kv_master, READ.read, 1, READ.orders)
+    kv_master.release()
+
+
+@source(KV_NANO_SERIAL, "9-25, 9-32 and 9-40")
+@cases(case=lambda port: {"03H": read(0x03, 2), "01H": read(0x01, 32), "17H": read_write(2, 1)})
+def test_reply_with_too_little_data_is_not_shown_as_whole(kv_master, case):
+    """A reply with less data than was asked for is an error, or the count of bytes read shows what came"""
+    control_registers, came = kv_master.control_registers, 2
+    kv_master.open()
+    for name, byte_count in (("true", came), ("as-asked", len(case.read))):
+        when = f"after a reply with {came} bytes of {len(case.read)}, and a byte count of {byte_count}"
+        start(kv_master, case)
+        kv_master.reply(1, bytes([case.reply[0], byte_count]) + case.read[:came])
+        code, _ = kv_master.expect_end([0, *NOT_A_REPLY], when, kv_master.timeout * TICK)
+        if not code:
+            control_registers.expect(Master.READ_LENGTH, came, when)
+        kv_master.observe(f"short-reply/{case.reply[0]:02X}H/count-{name}", f"{code:04X}H" if code else "stored")
+        kv_master.release()
+
+
+@source(KV_NANO_SERIAL, "9-11")
+def test_reply_of_more_than_256_bytes_is_an_error(kv_master):
+    kv_master.open()
+    start(kv_master, CASES["03H/125"])
+    kv_master.reply(1, b"\x03\xff" + bytes(range(1, 256)))
+    kv_master.expect_end(NOT_A_REPLY, "after a reply of 260 bytes", kv_master.timeout * TICK)
+    kv_master.release()
+    complete(kv_master, READ, "after the sound command that followed a reply of 260 bytes")

@@ -5,6 +5,7 @@ from dataclasses import astuple
 from harness.catalog.kv_control import Framing, NonProcedure
 from harness.catalog.sources import KV_NANO_SERIAL
 from harness.checks import cases, payload, source
+from harness.checks._mixed_steps import expect_all, row
 
 HEADERS = {"no-header": 0, "STX": 0x0200, "SYN-STX": 0x1602}
 DELIMITERS = {"ETX": 0x0300, "CR-LF": 0x0D0A}
@@ -12,6 +13,11 @@ SIZES = {
     f"{name}/{length}": (word_unit, length)
     for name, word_unit, most in (("byte-unit", 0, 512), ("word-unit", 1, 256))
     for length in (1, 5, most)
+}
+TOO_LONG = {
+    "byte-unit": Framing(),
+    "word-unit": Framing(word_unit=1),
+    "word-unit/length-512": Framing(word_unit=1, receive_length=512),
 }
 
 
@@ -60,6 +66,25 @@ def test_fixed_length(free_port, size):
     data = payload(length or free_port.capacity)
     free_port.deliver(data)
     free_port.take(data)
+
+
+@source(KV_NANO_SERIAL, "8-14 and 8-26")
+@cases(framing=lambda port: TOO_LONG)
+def test_data_that_is_too_long_overruns_nothing(free_port, framing):
+    """Data that is too long for the receive area leaves the settings behind that area alone"""
+    control_registers, when = free_port.control_registers, "after data that was two bytes too long"
+    free_port.open()
+    free_port.enable(framing)
+    relays = [NonProcedure.READY, NonProcedure.BAD_SETTING]
+    control_registers.eventually(lambda: any(control_registers.get_all(relays)), control_registers.patience)
+    free_port.deliver(payload(free_port.capacity + 2))
+    taken = control_registers.eventually(lambda: control_registers.get(NonProcedure.RECEIVED), free_port.response_time)
+    if taken and (length := control_registers.get(NonProcedure.RECEIVED_LENGTH)) > free_port.capacity:
+        raise control_registers.wrong(NonProcedure.RECEIVED_LENGTH, length, [free_port.capacity], when)
+    expect_all(control_registers, row(NonProcedure.FORMAT, astuple(framing), "format"), when)
+    free_port.open()
+    free_port.deliver(b"NEXT")
+    free_port.take(b"NEXT", "after a sequence clear had followed data that was too long")
 
 
 @source(KV_NANO_SERIAL, "8-8")

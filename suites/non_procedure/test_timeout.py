@@ -97,13 +97,13 @@ def test_sequence_clear_stops_the_timeout(free_port):
 
 
 @page
-@cases(ticks=lambda port: {"257": 257, "4095": 4095})
+@cases(ticks=lambda port: {"257": 257, "656": 656, "4095": 4095})
 def test_long_timeout_does_not_come_early(free_port, ticks):
-    """A long timeout is neither cut to a byte nor read with a sign"""
+    """A long timeout is not cut to a byte or to 16 bits of 100 us, nor read with a sign"""
     control_registers, nominal = free_port.control_registers, ticks * TICK
     open_without_error(free_port, ticks)
     sent = free_port.request_sending(b"M")
-    free_port.wait(10 * TICK)
+    free_port.wait(5 * TICK)
     timed_out = control_registers.get(NonProcedure.LINE_ERROR)
     if free_port.clock.now() > sent.earliest + nominal - margin(nominal):
         raise CannotRun(f"needs a faster host-link port on {free_port.endpoint.device_name}, to look in time")

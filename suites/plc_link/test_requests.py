@@ -4,6 +4,7 @@ from harness.catalog.kv_control import Link
 from harness.catalog.sources import KV_NANO_SERIAL
 from harness.checks import cases, only, source
 from harness.checks._link_sharing import expect_sharing
+from harness.checks._mixed_steps import expect_all, expect_served_together
 from harness.checks._station_changes import expect_number_refused, renumber
 from harness.errors import CannotRun
 from harness.testbed.endpoints import by_ladder
@@ -85,3 +86,30 @@ def test_refused_number_leaves_the_station_sharing(link, control_registers):
 def test_cleared_relay_stays_until_its_request_falls(link, control_registers, change):
     with control_registers.requesting(change):
         control_registers.expect_steady(change.done, 1, "while its request is still ON")
+
+
+@source(KV_NANO_SERIAL, "11-15, 11-24 and 11-25")
+@only(lambda port: port.station is not None)
+def test_each_request_changes_only_its_own_settings(link, control_registers):
+    """Requests that rise in one scan are all served, and none changes the number or the detach table of another"""
+    own, is_free = link.endpoint.station, by_ladder(link.endpoint)
+    link.wait_until_linked()
+    control_registers.set(Link.STATION.wanted, own or free_numbers(link)[0])
+    answers = {
+        Link.NUMBERING: Link.NUMBERING.done if is_free else Link.NUMBERING.failed,
+        Link.CLEAR_FAULTS: Link.CLEAR_FAULTS.done,
+    }
+    sizes = [Link.MOST_STATIONS, Link.CHANNELS, Link.WORDS, Link.FIRST_RELAY, Link.FIRST_WORD]
+    unmoved = dict(zip(sizes, control_registers.get_all(sizes), strict=True)) | {Link.STATION.applied: own}
+    if own == 0:
+        answers[Link.CLEAR_CYCLE] = Link.CLEAR_CYCLE.done
+        unmoved[Link.DETACHED.applied] = table = 1 << link.numbers[-1]
+        control_registers.apply(Link.DETACHING, {Link.DETACHED: table})
+        control_registers.set(Link.DETACHED.wanted, 0)  # for the last step
+    expect_served_together(control_registers, answers)
+    if own == 0:
+        expect_all(control_registers, unmoved, "after requests that were not for it")
+        expect_served_together(control_registers, {each: each.done for each in (Link.CLEAR_FAULTS, Link.DETACHING)})
+        unmoved[Link.DETACHED.applied] = 0
+    link.wait_until_linked("after requests that rose in one scan")
+    expect_all(control_registers, unmoved, "after requests that rose in one scan")

@@ -141,7 +141,9 @@ def test_zeros_control_codes_and_lone_changes_are_shared(link, kind):
     rest = [0] * (len(cells) - 1)
     patterns = [[full] * len(cells), [0, *rest], [*rest, full], [full, *rest]]  # the last two have one sum
     if kind == KINDS["words"]:
-        patterns.append(list(islice(cycle(CONTROL_CODES), len(cells))))
+        patterns.append(codes := list(islice(cycle(CONTROL_CODES), len(cells))))
+        middle = len(cells) // 2  # one bit of its high byte alone, and then back to what was sent before
+        patterns += [[*codes[:middle], codes[middle] ^ 0x8000, *codes[middle + 1 :]], codes]
     for values in patterns:
         link.write(area, cells, values)
         for other in others:

@@ -4,6 +4,7 @@ from harness.catalog.kv_control import NonProcedure, Text
 from harness.catalog.sources import KV_NANO_SERIAL
 from harness.checks import cases, payload, source
 from harness.checks._sending import pages
+from harness.checks._special_bytes import SPECIAL_BYTES
 from harness.protocols.storage import ETX, STX
 
 PAUSE = 0.55  # over five times the Modbus slave's timeout between characters
@@ -33,6 +34,27 @@ def test_every_byte_value_is_received(peer, word_unit):
         peer.deliver(data)
         peer.take(data)
     peer.control_registers.expect(peer.registers.LINE_ERROR, 0, "after sound data")
+
+
+@pages("6-5 and 6-6", "8-6 and 8-7")
+def test_special_byte_may_stand_at_either_end(peer):
+    """A byte that other protocols trim or take for an escape may begin and end the data"""
+    peer.open()
+    for byte in sorted(set(SPECIAL_BYTES + b"\x04\x1a \\}\x82\x83") & set(peer.byte_values) - set(ETX)):
+        data = bytes([byte, ord("A"), byte])
+        peer.transmit(data)
+        peer.deliver(data)
+        peer.take(data)
+
+
+@pages("6-6", "8-7")
+def test_messages_pass_the_end_of_any_small_buffer(peer):
+    """A run of 2200 bytes in one session arrives unchanged"""
+    peer.open()
+    length = peer.capacity - 11
+    for seed in range(2200 // length + 1):
+        peer.deliver(payload(length, seed))
+        peer.take(payload(length, seed), f"for message {seed + 1} of a run")
 
 
 @pages("6-6", "8-7")

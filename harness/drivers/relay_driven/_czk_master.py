@@ -75,10 +75,12 @@ class CzkMaster(MasterPeer):
         moment = self.moment_of(lambda: self.status & (Status.DONE | Status.ERROR), seconds + self.patience)
         if not moment:
             raise self.fault(f"did not end ADPRW {when}: M8029 and M8402 stay OFF")
-        code = self.get(Helper.ERROR) if self.status & errors else 0
+        status, latest_code = self.read(Helper.STATUS, 2)
+        code = latest_code if status & errors else 0
         if code not in (codes or [0]):
             raise self.fault(f"has error {code} in D8402 {when}", " or ".join(map(str, codes)) or "no error")
-        self.expect_status(errors if codes else Status(0), errors | Status.BUSY, when)
+        if status & (among := errors | Status.BUSY) != (wanted := errors if codes else Status(0)):
+            self.expect_status(wanted, among, when)
         return code, moment
 
     def expect_status(self, wanted: Status, among: Status, when: str) -> None:

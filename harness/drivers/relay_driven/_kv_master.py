@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from harness.catalog.kv_control import TICK, Master, Setting
+from harness.catalog.kv_control import TICK, Master, Register, Setting
 from harness.drivers._observer import Between
 from harness.drivers.relay_driven._peer import MasterPeer
 
 _LEAST_TIMEOUT = 4.0
+_ANSWERS = (Master.DONE, Master.FAILED, Master.BUSY)
 
 
 @dataclass(frozen=True)
@@ -47,19 +48,23 @@ class KvMaster(MasterPeer):
 
     def expect_end(self, codes: Sequence[int], when: str, seconds: float = 0.0) -> tuple[int, Between]:
         """Waits for the done relay, with one of these error codes. Returns the code, and when it was done."""
-        control_registers = self.control_registers
-        moment = control_registers.wait_for(Master.DONE, 1, when, seconds)
+        control_registers, seen = self.control_registers, dict[Register, int]()
+
+        def is_done() -> int:
+            seen.update(zip(_ANSWERS, control_registers.get_all(_ANSWERS), strict=True))
+            return seen[Master.DONE]
+
+        if not (moment := self.moment_of(is_done, seconds + self.patience)):
+            raise control_registers.wrong(Master.DONE, 0, [1], when)
         if (code := control_registers.get(Master.ERROR)) not in codes:
             raise control_registers.wrong(Master.ERROR, code, codes, when)
-        relays = {Master.FAILED: int(code != 0), Master.BUSY: 0}
-        for (relay, right), found in zip(relays.items(), control_registers.get_all(list(relays)), strict=True):
-            if found != right:
-                raise control_registers.wrong(relay, found, [right], when)
+        for relay, right in ((Master.FAILED, int(code != 0)), (Master.BUSY, 0)):
+            if seen[relay] != right:  # it may follow the done relay by a scan
+                control_registers.expect(relay, right, when)
         return code, moment
 
     def release(self) -> None:
         self.control_registers.set(Master.SEND, 0)
-        relays = (Master.DONE, Master.FAILED, Master.BUSY)
-        for relay, is_on in zip(relays, self.control_registers.get_all(relays), strict=True):
+        for relay, is_on in zip(_ANSWERS, self.control_registers.get_all(_ANSWERS), strict=True):
             if is_on:
                 self.control_registers.wait_for(relay, 0, "after the send request fell")

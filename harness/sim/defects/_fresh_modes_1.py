@@ -5,7 +5,8 @@ from typing import Any
 from harness.catalog import czk_master
 from harness.catalog.czk_master import Error, Helper
 from harness.catalog.kv_control import Change, Master, Setting, Slave
-from harness.protocols.modbus import BROADCAST, CLEAR_COUNTERS, LOOP_BACK, Function, Read, Table
+from harness.protocols.modbus import BROADCAST, CLEAR_COUNTERS, LOOP_BACK, Function, Read, Table, byte_count
+from harness.sim.defects._fresh_modes_3 import loses
 from harness.sim.defects.czk_master import helped
 from harness.sim.defects.defect import Defect, Sound, wraps
 from harness.sim.defects.kv_modbus import ladder, master, slave
@@ -17,12 +18,12 @@ _TIMER_SECONDS = 6.5536  # 16 bits of 100 microseconds
 _SHORTEST_FRAME = 4
 
 
-def _believes_byte_count(port: KvMasterPort, sound: Sound, frame: bytes | None) -> Any:
+def _pads_short_reply(port: KvMasterPort, sound: Sound, frame: bytes | None) -> Any:
     code = sound(frame)
     if frame and code == Master.FOREIGN_FRAME and isinstance(port.request, Read):
         station, pdu = port.framer.decode(frame)
-        if (station, pdu[0]) == (port.station, port.pdu[0]) and len(pdu) > 2 and pdu[1] == len(pdu) - 2:
-            port.store(pdu)
+        if (station, pdu[0]) == (port.station, port.pdu[0]):
+            port.store(pdu.ljust(2 + byte_count(port.request.table, port.request.count), b"\0"))
             return 0
     return code
 
@@ -109,13 +110,6 @@ def _timing_clears_counter(port: KvSlavePort, sound: Sound, change: Change) -> A
     return sound(change)
 
 
-def _serves_one_request(port: Any, sound: Sound) -> None:
-    relays = port.relays
-    if all(relays.get(each.request) > relays._seen.get(each.request, 0) for each in (Slave.NUMBERING, Slave.TIMING)):
-        relays.edge(Slave.TIMING.request)
-    sound()
-
-
 def _times_from_first_byte(port: Any) -> None:
     began = 0.0
 
@@ -154,10 +148,10 @@ def _overlooks_tiny_reply(port: CzkMasterPort, sound: Sound, data: bytes) -> Non
 
 DEFECTS = (
     Defect(
-        "master-believes-byte-count",
-        "a reply with another count than was asked for is stored",
+        "master-pads-short-reply",
+        "a reply with too little data is shown as if all of it had come",
         master,
-        wraps("error_in", _believes_byte_count),
+        wraps("error_in", _pads_short_reply),
     ),
     Defect(
         "master-retry-sends-reply",
@@ -229,7 +223,7 @@ DEFECTS = (
         "two-requests-one-served",
         "a timing request that rises with a station request is lost",
         slave,
-        wraps("scan", _serves_one_request),
+        loses(Slave.TIMING.request, Slave.NUMBERING.request),
     ),
     Defect(
         "inter-character-from-first-byte",
