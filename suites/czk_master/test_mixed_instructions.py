@@ -12,7 +12,7 @@ from harness.protocols.modbus import BROADCAST, EXCEPTION_FLAG
 from harness.protocols.storage import to_words
 
 WINDOW = [0xA5C3 ^ 0x1111 * at for at in range(6)]  # the data lies inside it
-READS = [read(0x03, 2), read(0x01, 16), read(0x04, 3), read(0x02, 17)]
+READS = [read(0x01, 16), read(0x04, 3), read(0x02, 17), read(0x03, 2)]
 WRITES = [write_many(0x10, 2), CASES["06H"], write_many(0x0F, 16), CASES["05H/on"]]
 FUNCTIONS = [case for pair in zip(READS, WRITES, strict=True) for case in pair]
 REFUSED = {(1, 0x03, 0): Error.BAD_COUNT, (256, 0x06, 1): Error.BAD_STATION, (1, 0x07, 1): Error.BAD_FUNCTION}
@@ -24,6 +24,7 @@ class Ladder:
     def __init__(self, master):
         self.master, self.window = master, list(WINDOW)
         self.functions, self.reads, self.writes = cycle(FUNCTIONS), cycle(READS), cycle(WRITES)
+        self.sound = cycle(FUNCTIONS)
         self.stations, self.offsets, self.refusals = cycle((1, 32, 2)), cycle((1, 2, 0)), cycle(REFUSED.items())
         self.case, self.station, self.offset = READS[0], 1, 1
         master.write(Helper.DATA, self.window)
@@ -60,13 +61,13 @@ class Ladder:
 
 def answered(ladder):
     """an instruction that is answered"""
-    ladder.start(next(ladder.functions), retries=1)
+    ladder.start(next(ladder.sound), retries=1)
     ladder.answer()
 
 
 def repeated(ladder):
     """a read that is run twice, and gets other data the second time"""
-    ladder.start(READS[0])
+    ladder.start(READS[-1])
     ladder.answer()
     ladder.case = with_other_data(ladder.case)
     ladder.run(0)

@@ -136,3 +136,11 @@ def test_each_step_changes_only_what_is_its_own(peer, settings):
     if not ladder.is_text:
         framing = row(NonProcedure.FORMAT, astuple(peer.framing), "format")
         expect_all(peer.control_registers, framing, "after it had sent and received")
+
+
+@pages("6-16", "8-34")
+def test_word_unit_leaves_no_high_byte_of_an_earlier_message(peer):
+    for word_unit, data in ((0, b"ABCDEFGH"), (1, b"xyz")):
+        peer.open(word_unit=word_unit)
+        peer.deliver(data)
+        peer.take(data)
