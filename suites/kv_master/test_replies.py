@@ -134,10 +134,11 @@ def test_reply_with_too_little_data_is_not_shown_as_whole(kv_master, case):
 
 
 @source(KV_NANO_SERIAL, "9-11")
-def test_reply_of_more_than_256_bytes_is_an_error(kv_master):
+def test_reply_of_more_than_256_bytes_does_no_harm(kv_master):
     kv_master.open()
     start(kv_master, CASES["03H/125"])
     kv_master.reply(1, b"\x03\xff" + bytes(range(1, 256)))
-    kv_master.expect_end(NOT_A_REPLY, "after a reply of 260 bytes", kv_master.timeout * TICK)
+    code, _ = kv_master.expect_end([0, *NOT_A_REPLY], "after a reply of 260 bytes", kv_master.timeout * TICK)
+    kv_master.observe("overlong-reply", f"{code:04X}H" if code else "stored")
     kv_master.release()
     complete(kv_master, READ, "after the sound command that followed a reply of 260 bytes")

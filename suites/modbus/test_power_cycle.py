@@ -1,7 +1,10 @@
 """What a slave is like after its power has been off."""
 
+from functools import partial
+
 from harness.catalog.sources import KV_NANO_SERIAL, TESTBED
 from harness.checks import expect_values, only, scratch_register, source
+from harness.checks._hostile_frames import absent_station
 from harness.checks.modbus_cases import any_read, has
 from harness.errors import CannotRun
 from harness.protocols.modbus import Function
@@ -13,7 +16,8 @@ STORING_TIME = 2.0
 @source(TESTBED, "boot_ms")
 def test_device_returns(slave, rack):
     # A master that polls does not wait for a boot. Any other port gets such requests from the wait for its return.
-    rack.power.cycle(slave, while_booting=slave.probe if slave.probe_port is not slave else None)
+    poll = partial(slave.break_off, slave.framer.encode(absent_station(slave), any_read(slave).pdu))
+    rack.power.cycle(slave, while_booting=None if slave.probe_port is slave else poll)
     slave.call(any_read(slave), "the first after power-on")
 
 

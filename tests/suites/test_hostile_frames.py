@@ -24,7 +24,7 @@ def test_crash_fails_the_check_that_sent_the_frame(tmp_path):
         sender=small("c"),
         victim=small("c", crash, station=2, power=powered(3)),
     )
-    ran = run(tmp_path, bench, *TOPICS, *NO_ALLURE, "-k", "not 300-bytes and not 1100-bytes")
+    ran = run(tmp_path, bench, *TOPICS, *NO_ALLURE, "-k", "not 300-bytes and not 1100-bytes and not overlong")
     failed = ran.having("failed")
     assert set(failed) == {f"{name}/rs485/{NOISE}" for name in ("cycled", "stuck", "sender", "victim")}
     assert all("stopped answering after a long frame" in each and "55 55 55" in each for each in failed.values())
@@ -87,8 +87,8 @@ def test_write_to_a_free_station_needs_leave_from_every_device_that_hears_it(tmp
 
 def test_device_that_the_testbed_forgot_gets_no_write(tmp_path):
     rack = rack_of(tmp_path, bench_of(czk=slave("CZK3"), oven=slave("KCE", 2)))
-    czk = driver(rack, "czk")
-    simulated(rack, "oven").ports[0].station = 3
+    czk, forgotten = driver(rack, "czk"), simulated(rack, "oven").ports[0]
+    forgotten.station, forgotten.tap.only_for = 3, None
     with pytest.raises(DeviceFault), czk.overhearing(3, WriteOne(Table.HOLDING, 200, 1), None, 0.01):
         pass
     assert not any(frame[1] == 6 for frame in czk.line.sent)

@@ -160,7 +160,7 @@ def _filters_its_echo(port: ModbusPort) -> None:
 
 def _overruns_while_booting(port: ModbusPort) -> None:
     """The UART is on before its interrupt is, and nothing clears the overrun flag."""
-    overrun_in = -1
+    overrun_in, port.device.boot_seconds = -1, 1.0  # it boots for longer than a supply takes to confirm its voltage
 
     def hear(sound: Sound, data: bytes, start: float) -> None:
         nonlocal overrun_in

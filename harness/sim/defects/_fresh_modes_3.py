@@ -42,8 +42,10 @@ def _times(setting: Setting, most_ticks: int, *, wrapping: bool) -> Patch:
     return wraps("relays.seconds", seconds)
 
 
-def _takes_overlong_reply(_: object, sound: Sound, frame: bytes | None) -> Any:
-    return 0 if frame and len(frame) > MAX_PDU + 3 else sound(frame)
+def _deafened_by_overlong_reply(port: KvMasterPort, sound: Sound, frame: bytes | None) -> Any:
+    if frame and len(frame) > MAX_PDU + 3:
+        vars(port)["is_overrun"] = True
+    return Master.TIMED_OUT if vars(port).get("is_overrun") else sound(frame)
 
 
 def _frame_ends_retry_wait(port: KvMasterPort, sound: Sound, data: bytes) -> None:
@@ -166,7 +168,10 @@ def _takes_any_count_of_coils(port: CzkMasterPort, sound: Sound, frame: bytes | 
 
 
 _MASTER = {
-    "overlong-reply-taken": ("a reply of more than 256 bytes is no error", wraps("error_in", _takes_overlong_reply)),
+    "overlong-reply-deafens": (
+        "no reply counts after one of more than 256 bytes",
+        wraps("error_in", _deafened_by_overlong_reply),
+    ),
     "retry-wait-9-bits": ("the retry wait wraps round at 5.12 s", _times(Master.RETRY_WAIT, 0x1FF, wrapping=True)),
     "send-wait-stops-at-255": ("no send wait lasts over 2.55 s", _times(Master.SEND_WAIT, 0xFF, wrapping=False)),
     "frame-ends-retry-wait": ("bytes on the line end the retry wait early", wraps("take_in", _frame_ends_retry_wait)),
