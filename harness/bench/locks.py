@@ -11,6 +11,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from harness._files import ON_WINDOWS
 from harness.errors import BenchError
 
 _POLL_SECONDS = 0.05
@@ -22,7 +23,7 @@ class Busy(BenchError):
 
 def lock_folder() -> Path:
     """Not the temporary folder of the environment, which differs from user to user."""
-    shared = Path(os.environ.get("PROGRAMDATA", "C:/ProgramData")) if os.name == "nt" else Path("/tmp")
+    shared = Path(os.environ.get("PROGRAMDATA", "C:/ProgramData")) if ON_WINDOWS else Path("/tmp")
     return Path(os.environ.get("HIL_LOCK_DIR") or shared / "serial-hil-locks")
 
 

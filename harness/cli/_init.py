@@ -1,12 +1,12 @@
 """`hil init`."""
 
-import os
 import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from harness._files import ON_WINDOWS
 from harness.cli._common import say
 from harness.tools._project import CHECK, MODEL, RECIPE, TESTBED, start_project
 
@@ -42,5 +42,5 @@ def init(
     say("\nTry it, with no hardware:")
     if not folder.samefile(Path()):
         place = str(folder.absolute() if str(folder).startswith("-") else folder)
-        say(f'  cd "{place}"' if os.name == "nt" else f"  cd {shlex.quote(place)}")
+        say(f'  cd "{place}"' if ON_WINDOWS else f"  cd {shlex.quote(place)}")
     say(_NEXT_STEPS)

@@ -39,11 +39,11 @@ def parse_resource(text: str) -> Resource:
     if re.fullmatch(_COM, text) or text.startswith(("/", "./", "../")):
         port = _port(text)
         # pyvisa-py puts COM before the number on Windows. Elsewhere a number alone would name a file.
-        board = port.removeprefix("COM") if os.name == "nt" else port
+        board = port.removeprefix("COM") if ON_WINDOWS else port
         return Resource(Kind.SERIAL, f"ASRL{board}::INSTR", port, is_bare_port=True)
     if found := re.fullmatch(r"(?i)ASRL(.+?)(::INSTR)?", text):
         port = _port(f"COM{found[1]}" if found[1].isdecimal() else found[1])
-        is_com = os.name == "nt" and port.startswith("COM")
+        is_com = ON_WINDOWS and port.startswith("COM")
         return Resource(Kind.SERIAL, f"ASRL{port[3:] if is_com else found[1]}::INSTR", port)
     if found := re.fullmatch(r"(?i)TCPIP\d*::(.+)::(\d+)::SOCKET", text):
         return Resource(Kind.SOCKET, text, f"socket://{found[1].lower()}:{found[2]}")

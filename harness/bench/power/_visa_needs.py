@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
+from harness._files import ON_WINDOWS
 from harness.testbed._resources import Kind, Resource, parse_resource
 from harness.testbed.schema import Supply
 
@@ -93,7 +94,7 @@ def cure_for_opening(resource: Resource, library: Library, error: Exception) -> 
         return f"libusb does not start; {_USB_EXTRA}, or {_VENDORS}"
     if "busy" in text:
         return "close the program that holds it"
-    if os.name == "nt":
+    if ON_WINDOWS:
         access = f"libusb needs the WinUSB driver on it; where a vendor's VISA owns it, {_VENDORS}"
     else:
         maker, model = (each[2:].lower() for each in resource.canonical.split("::")[1:3])

@@ -1,9 +1,9 @@
 """Power switched by a program of the user's."""
 
-import os
 import shlex
 import subprocess
 
+from harness._files import ON_WINDOWS
 from harness.bench.power.supply import Levels, PowerSupply
 from harness.errors import BenchError
 from harness.testbed.schema import Supply
@@ -36,7 +36,7 @@ class CommandSupply(PowerSupply):
 
     def _run(self, template: str, channel: int) -> str:
         levels = self._levels.get(channel, Levels())
-        words = shlex.split(template.replace("\\", "\\\\") if os.name == "nt" else template)
+        words = shlex.split(template.replace("\\", "\\\\") if ON_WINDOWS else template)
         for key, value in (("channel", channel), ("volts", levels.volts), ("amps", levels.amps)):
             words = [word.replace(f"{{{key}}}", "" if value is None else f"{value:g}") for word in words]
         failed = f"supply {self._name}: {shlex.join(words)}"

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 
+from harness._files import ON_WINDOWS
 from harness.bench._fault_injection import Rule
 from harness.catalog.hardware import Interface
 from harness.sim.devices._supply import SimulatedSupply
@@ -66,7 +67,7 @@ class Server:
                 listener, selectors.EVENT_READ, partial(serve_client, listener, server, self._selector)
             )
             return f"socket://{LOOPBACK}:{listener.getsockname()[1]}"
-        if not (tcp or os.name == "nt" or self._rack.buses[name].settings.interface is Interface.ETHERNET):
+        if not (tcp or ON_WINDOWS or self._rack.buses[name].settings.interface is Interface.ETHERNET):
             return self._serve_pty(name)
         client: list[Receiver] = [lambda data: None]
         converter = self._converter(name, lambda data: client[0](data))
