@@ -10,8 +10,15 @@ from typing import Any
 from harness.catalog._valid_values import is_same, is_valid, looks_swapped, valid_text
 from harness.catalog.hardware import Mode
 from harness.catalog.modbus import Access, Parameter
+from harness.checks.expect import expect_silence
+from harness.drivers.modbus._named import NamedSlave
 from harness.drivers.modbus._registers import RegisterSlave
+from harness.protocols.modbus import BROADCAST, Outcome, Request
 from harness.testbed.endpoints import Endpoint
+
+# A model file does not say how a write is refused, and firmware uses each of these.
+REFUSALS = (Outcome.ILLEGAL_VALUE, Outcome.ILLEGAL_ADDRESS, Outcome.DEVICE_FAILURE)
+_TURNAROUND = 0.2  # Modbus serial line guide 2.4.1
 
 
 @lru_cache(maxsize=64)
@@ -66,3 +73,9 @@ def expect_held(device: RegisterSlave, register: Parameter, value: Any, when: st
         expect_valid(device, register, words)
     elif not is_same(register, value, found := register.decode(words)):
         raise device.wrong_value(f"holds {register.name} = {register.show(found)}, not {register.show(value)}, {when}")
+
+
+def broadcast(device: NamedSlave, request: Request) -> None:
+    """Returns when the slaves have had the time to carry it out."""
+    expect_silence(device, request, "a broadcast write of a value out of range", station=BROADCAST)
+    device.line.hold(_TURNAROUND)

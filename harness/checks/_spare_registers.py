@@ -62,6 +62,17 @@ def spare_span(
     raise CannotRun(f"needs {room} of {table} on {name} to write, with the present values inside their ranges")
 
 
+def has_writes(slave: RegisterSlave, register: Parameter, writes: int) -> bool:
+    return _has_writes(slave, slave.endpoint, register, writes)
+
+
+def borrow_writes(slave: RegisterSlave, register: Parameter, writes: int) -> bool:
+    """Takes so many of the writes that a register has to spare, if it has them."""
+    if (has_them := has_writes(slave, register, writes)) and register.wears:
+        slave.bench.state_of(slave.endpoint).borrowed[register.name] += writes
+    return has_them
+
+
 def other_words(slave: RegisterSlave, span: Span, held: Sequence[int]) -> list[int]:
     """Valid values for whole registers, none of them the one held."""
     words: list[int] = []

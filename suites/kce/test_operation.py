@@ -1,6 +1,6 @@
 """Programmes, the manual output and the lamps, as far as the manual states them."""
 
-from harness.catalog.modbus import Command, Lamp
+from harness.catalog.modbus import Access, Command, Lamp
 from harness.catalog.sources import KCE_MANUAL
 from harness.checks import expect, only, source
 from harness.protocols.modbus import Outcome, Read, Span, Table
@@ -10,6 +10,8 @@ operated = only(lambda port: port.profile.parameters.command_register)
 programmes, special = source(KCE_MANUAL, "6.5.1"), source(KCE_MANUAL, "6.6")
 LONGEST = 5999
 TICKS = 2.5  # seconds in which a countdown by seconds must move
+TICK = 1.2  # enough to see one that has just been seen to count by seconds
+MOVED_BY_A_PROGRAMME = ("SV", "OUTP", "SERI", "PRON", "AT", "DB1")  # as far as the manual says, these may be
 
 
 def write_cold_programme(controller):
@@ -23,7 +25,7 @@ def write_cold_programme(controller):
                 controller.set(name, value)
 
 
-def run_cold_programme(controller):
+def prepare_cold_programme(controller):
     controller.keeper.require_writable(controller.table["OUT%"].span)
     controller.require_no_programme()
     controller.save(controller.table["SV"].span)  # which a programme may move
@@ -32,14 +34,18 @@ def run_cold_programme(controller):
         with undo.holding():
             write_cold_programme(controller)
         undo.batch_memo["cold programme"] = True
+
+
+def run_cold_programme(controller):
+    prepare_cold_programme(controller)
     controller.command(Command.AUTOMATIC)
     controller.command(Command.RUN)
     controller.eventually(lambda: controller.get("TIMR"), LAMP_SECONDS)  # not required: its coding is unclear
 
 
-def counts_down(controller):
+def counts_down(controller, seconds=TICKS):
     before = controller.get("TIMR")
-    moved = controller.eventually(lambda: controller.get("TIMR") != before, TICKS)
+    moved = controller.eventually(lambda: controller.get("TIMR") != before, seconds)
     if (after := controller.get("TIMR")) > before:
         raise controller.fault(f"counted TIMR up from {before} to {after}", "a countdown")
     return moved
@@ -82,13 +88,43 @@ def test_hold_stops_the_countdown_and_run_resumes_it(controller):
     # It may count in minutes, or wait for the temperature. Then only the segment can be watched.
     was_counting, segment = skips_into_a_countdown(controller) or counts_down(controller), controller.get("SET")
     controller.command(Command.HOLD)
-    if was_counting and counts_down(controller) and counts_down(controller):
+    if was_counting and counts_down(controller, TICK) and counts_down(controller):
         raise controller.fault("counts TIMR down while it is held")
     controller.command(Command.RUN)
     if was_counting and not counts_down(controller):
         raise controller.fault("does not count TIMR down again after the command to run")
     if (now := controller.get("SET")) != segment:
         raise controller.fault(f"shows SET = {now} after it was held and resumed in {segment}", str(segment))
+
+
+def expect_progress_alike_in_blocks(controller):
+    """In the reads of 8 that end with each, and in the one that starts with SET."""
+    progress = [controller.table["SET"], controller.table["TIMR"]]
+    for start in (progress[0].address - 7, progress[1].address - 7, progress[0].address):
+        before = [controller.get(each) for each in progress]
+        block, evidence = dict(enumerate(controller.read(Table.HOLDING, start, 8), start)), controller.last
+        for each, alone in zip(progress, before, strict=True):
+            shown = block.get(each.address, alone & 0xFFFF)
+            if shown != alone & 0xFFFF and controller.get(each) == alone:  # or else it has just moved on
+                raise controller.fault(f"gives {each.name} = {shown} in a block, and {alone} alone", exchange=evidence)
+
+
+@programmes
+@operated
+def test_programme_shows_in_a_block_and_changes_no_parameter(controller):
+    prepare_cold_programme(controller)
+    kept = (each for each in controller.table.parameters if each.access in (Access.READ_WRITE, Access.NEVER_WRITTEN))
+    before = controller.get_all([each for each in kept if each.name not in MOVED_BY_A_PROGRAMME])
+    run_cold_programme(controller)
+    for command in (Command.SKIP, Command.HOLD):
+        controller.command(command)
+    expect_progress_alike_in_blocks(controller)
+    controller.command(Command.STOP)
+    for parameter, value in controller.get_all(list(before)).items():
+        if value != before[parameter]:
+            controller.get(parameter)  # for the failure to show
+            when = "after a programme was run, skipped, held and stopped"
+            raise controller.fault(f"holds {parameter.name} = {value}, not {before[parameter]}, {when}")
 
 
 @programmes
@@ -108,13 +144,15 @@ def test_stop_ends_the_programme(controller):
 @operated
 def test_unknown_command_is_refused(controller):
     expect(controller, controller.commanding(max(Command) + 1), (Outcome.ILLEGAL_VALUE,), "command 6")
+    for command in (0x100 | Command.STOP, 0x8000 | Command.AUTOMATIC):  # harmless if only the low byte is read
+        expect(controller, controller.commanding(command), (Outcome.ILLEGAL_VALUE,), f"command {command}")
 
 
 @special
 @operated
 def test_man_lamp_follows_the_manual_switch(controller):
     """The MAN lamp follows the manual switch"""
-    for command in (Command.MANUAL, Command.AUTOMATIC):
+    for command in (Command.MANUAL, Command.MANUAL, Command.AUTOMATIC, Command.AUTOMATIC):  # neither is a toggle
         controller.command(command)
         expect_lamp(controller, Lamp.MAN, command is Command.MANUAL, f"after command {command}")
 

@@ -1,10 +1,12 @@
 """Every parameter against its row in the manual."""
 
 from dataclasses import dataclass
+from itertools import count
 
 from harness.catalog.modbus import Access, Parameter
 from harness.checks import cases, expect, expect_values, unchanged
 from harness.checks._declare import require_acceptance
+from harness.errors import CannotRun
 from harness.protocols.modbus import Outcome, Table
 
 REFUSED, EITHER = (Outcome.ILLEGAL_VALUE,), (Outcome.ACCEPTED, Outcome.ILLEGAL_VALUE)
@@ -91,6 +93,35 @@ def test_below_range(controller, row):
     values = row.select(controller)
     limit = values[0] if isinstance(values, tuple) else values.start
     try_value(controller, row.parameter, limit - 1, REFUSED, f"; the limit is {limit}")
+
+
+@cases(row=rows(lambda parameter: isinstance(parameter.values, tuple)))
+def test_unlisted_value(controller, row):
+    """A value between its listed ones is refused"""
+    values = row.select(controller)
+    try_value(controller, row.parameter, next(it for it in count(values[0]) if it not in values), REFUSED)
+
+
+def expect_limit(controller, limit, value, outward, segment):
+    """Moves a limit. Only a segment's set point is given the limit itself, since no programme runs."""
+    controller.set(limit, value)
+    remark = f", just after {limit.name} became {value}"
+    for name in ("SV", "SV1", segment):
+        try_value(controller, controller.table[name], value + outward, REFUSED, remark)
+    try_value(controller, controller.table[segment], value, (Outcome.ACCEPTED,), remark)
+
+
+@cases(row=rows(lambda parameter: parameter.name == "PVHI"))
+def test_set_points_follow_the_limits(controller, row):
+    """The set points obey a changed PVLO or PVHI at once"""
+    row.select(controller)
+    table = controller.table
+    if len(limits := controller.set_point_range()) < 3:
+        raise CannotRun(f"needs {table.high_limit} above {table.low_limit} on {controller.endpoint.device_name}")
+    segments = (f"SV0{number}" for number in (8, 1, 6, 3))  # another each time, to share the wear
+    for name, found, outward in ((table.high_limit, limits[-1], 1), (table.low_limit, limits[0], -1)):
+        for value in (found - outward, found):  # never wider than it was found
+            expect_limit(controller, table[name], value, outward, next(segments))
 
 
 @cases(row=rows(lambda parameter: parameter.values and -1 in parameter.values and not parameter.rescales))

@@ -4,6 +4,7 @@ from harness.catalog.modbus import Access
 from harness.catalog.sources import KCE_MANUAL
 from harness.checks import cases, expect, expect_values, source
 from harness.checks._declare import smoke_only
+from harness.checks._walk import save_all
 from harness.errors import CannotRun
 from harness.protocols.modbus import Outcome, Table
 
@@ -21,9 +22,10 @@ def try_both_ends(controller, parameter, values, old):
         expect(controller, controller.setting(parameter, value), (Outcome.ILLEGAL_VALUE,), what)
     expect_held(controller, parameter, old, "after values just outside its range were refused")
     # The old value comes last, so that no parameter stays at an end while the others are tried.
-    for value in (*(end for end in (values[-1], values[0]) if end != old), old):
+    for value in (end for end in (values[-1], values[0]) if end != old):
         controller.set(parameter, value)
         expect_held(controller, parameter, value, f"after {value} was written")
+    controller.set(parameter, old)
 
 
 @source(KCE_MANUAL, "6")
@@ -45,5 +47,9 @@ def test_each_range_ends_where_the_table_says(controller, banked):
     ranges = {each: set_points if each.set_point else each.values for each in free}
     if not (ranges := {each: values for each, values in ranges.items() if held[each] in values}):
         raise CannotRun(f"needs parameters of {controller.endpoint.device_name} that hold values in their ranges")
+    save_all(controller, ranges)
     for parameter, values in ranges.items():
         try_both_ends(controller, parameter, values, held[parameter])
+    for parameter, value in controller.get_all(list(ranges)).items():
+        if value != held[parameter]:
+            expect_held(controller, parameter, held[parameter], "after its ends and then this value were written")

@@ -1,13 +1,20 @@
 """A write to one register changes no other."""
 
-from harness.catalog._valid_values import another_valid
-from harness.checks import cases, source
-from harness.checks._register_cases import is_written, labels, registers
+from functools import partial
+
+from harness.catalog._valid_values import another_valid, just_outside
+from harness.catalog.modbus import Subject
+from harness.checks import cases, only, source
+from harness.checks._register_cases import REFUSALS, is_written, labels, registers
+from harness.checks._spare_registers import borrow_writes, has_writes
+from harness.checks._walk import WALK_WRITES, Walk, names_of, windows
 from harness.errors import CannotRun
+from harness.protocols.modbus import Function, Outcome, Table
 
 # Each check reads the whole list twice. So a long list is written in a few groups, not register by register.
 MOST_ALONE, GROUPS = 40, 16
 LOOKS, LOOK_SECONDS = 3, 0.4
+MOST_WALKS, WIDEST_WALK = 4, 16
 
 
 def groups(port):
@@ -15,6 +22,10 @@ def groups(port):
     size = 1 if len(written) <= MOST_ALONE else -(-len(written) // GROUPS)
     parts = (dict(written[at : at + size]) for at in range(0, len(written), size))
     return {"..".join(dict.fromkeys((next(iter(part)), next(reversed(part))))): [*part.values()] for part in parts}
+
+
+def steady_registers(device):
+    return [it for it in device.table.parameters if not it.live and device.profile.area_at(it.table, it.address)]
 
 
 def changeable(device, group):
@@ -34,7 +45,7 @@ def changeable(device, group):
 
 
 def expect_unchanged(device, before, after_what):
-    """One that goes on changing with no write is live, although the model file does not say so."""
+    """One that goes on changing with no write is live, although its file does not say so. It leaves `before`."""
     now = device.words_of(list(before))
     changed = [each for each in before if now[each] != before[each]]
     for _ in range(LOOKS if changed else 0):
@@ -42,6 +53,7 @@ def expect_unchanged(device, before, after_what):
         for each, words in device.words_of(changed).items():
             if words != now[each]:
                 changed.remove(each)
+                del before[each]
                 device.observe(f"{labels(device.endpoint)[each]}/live", "it changes by itself; give it live: on")
     for each in changed:
         device.words_of([each])  # for the failure to show
@@ -53,7 +65,7 @@ def expect_unchanged(device, before, after_what):
 @cases(group=groups)
 def test_write_changes_no_other(device, group):
     """A write to it changes no other register"""
-    steady = [it for it in device.table.parameters if not it.live and device.profile.area_at(it.table, it.address)]
+    steady = steady_registers(device)
     if any(map(device.keeper.gate.permits, group)):
         device.keeper.protect(each for each in steady if each not in group)  # first, so that they go back last
     values = changeable(device, group)
@@ -69,3 +81,40 @@ def test_write_changes_no_other(device, group):
         if register in held:
             held |= device.words_of([register])
     expect_unchanged(device, held, written)
+
+
+def walked(port):
+    return [*registers(lambda it: is_written(it) and it.table is Table.HOLDING and not it.live)(port).values()]
+
+
+def windows_to_walk(device):
+    """The longest, of registers that may be written and have writes to spare."""
+    profile, candidates = device.profile, walked(device.endpoint)
+    # Without block writes a window is still several registers, so that a sound write follows a refused one.
+    limits = [profile.limits[it] for it in (Function.WRITE_REGISTERS, Function.READ_WRITE) if it in profile.functions]
+    widest = min(max(limits, default=WIDEST_WALK), profile.read_limit(Table.HOLDING), WIDEST_WALK)
+    if not (free := list(filter(device.keeper.gate.permits, candidates))):
+        device.keeper.require_writable(candidates[0].span)
+    fresh = [each for each in free if has_writes(device, each, WALK_WRITES)]
+    longest = sorted(windows(fresh, widest), key=len, reverse=True)
+    if not (chosen := [each for window in longest[:MOST_WALKS] for each in window]):
+        raise CannotRun(f"needs a register of {device.endpoint.device_name} that has {WALK_WRITES} writes to spare")
+    return windows((each for each in changeable(device, chosen) if borrow_writes(device, each, WALK_WRITES)), widest)
+
+
+@source(Subject.FUNCTIONS)
+@only(walked)
+def test_mixed_writes_change_only_what_they_should(device):
+    """Sound and refused writes, singly and in blocks, change only what they should"""
+    steady = steady_registers(device)
+    if any(map(device.keeper.gate.permits, walked(device.endpoint))):
+        device.keeper.protect(steady)
+    chosen = windows_to_walk(device)
+    walk = Walk(device, lambda register, _: [*just_outside(register).values()], (Outcome.ACCEPTED, *REFUSALS))
+    held = device.words_of(steady)
+    for window in chosen:
+        held = {each: words for each, words in held.items() if each not in window}
+        look = partial(expect_unchanged, device, held, f"writes to {names_of(window)}")
+        left = walk.through([window], look)
+        look()
+        held |= left

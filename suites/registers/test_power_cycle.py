@@ -1,11 +1,20 @@
 """A stored register survives a power cycle. One cycle serves them all."""
 
-from harness.catalog._valid_values import another_valid
+from harness.catalog._valid_values import another_valid, is_same, just_outside
 from harness.checks import cases
 from harness.checks._register_cases import expect_held, is_written, registers
+from harness.checks._spare_registers import borrow_writes
 from harness.errors import CannotRun, DeviceFault
 
 stored = registers(lambda register: register.stored and not register.live)
+
+
+def follow_with_a_wrong_value(device, register, value):
+    """Firmware may store a value before it checks it. How it answers is for the checks of the range to judge."""
+    if (outside := just_outside(register)) and borrow_writes(device, register, 2):
+        device.ask(device.setting(register, next(iter(outside.values()))))
+        if not is_same(register, value, device.get(register)):
+            device.set(register, value)
 
 
 def before_the_cycle(device, register):
@@ -15,6 +24,7 @@ def before_the_cycle(device, register):
         if (value := another_valid(register, device.get(register))) is not None:
             device.set(register, value)
             expect_held(device, register, value, "after it was written")
+            follow_with_a_wrong_value(device, register, value)
     return device.words_of([register])[register]
 
 

@@ -13,14 +13,12 @@ from harness.catalog._valid_values import (
 from harness.catalog.modbus import Access
 from harness.checks import cases, expect, payload
 from harness.checks._declare import require_acceptance
-from harness.checks._register_cases import expect_held, expect_valid, is_written, labels, registers
+from harness.checks._register_cases import REFUSALS, expect_held, expect_valid, is_written, labels, registers
 from harness.errors import CannotRun
 from harness.protocols.modbus import Outcome
 from harness.safety._gate import READ_ONLY
 from harness.safety._wear import MOST_LISTED
 
-# A model file does not say how a write is refused, and firmware uses each of these.
-REFUSALS = (Outcome.ILLEGAL_VALUE, Outcome.ILLEGAL_ADDRESS, Outcome.DEVICE_FAILURE)
 WIDE_ENOUGH = 100  # values, so that a live one does not hit the written one by chance
 
 

@@ -25,6 +25,7 @@ class RegisterSlave(NamedSlave):
         self.keeper = RegisterKeeper(self)
         self._state = self.bench.state_of(endpoint)
         self._has_just_written = False
+        self._is_patient = True
 
     def read(self, table: Table, address: int, count: int = 1) -> list[int]:
         """Reads the whole of each value, and returns what was asked for."""
@@ -86,6 +87,14 @@ class RegisterSlave(NamedSlave):
                 self._has_just_written = bool(written_span(request.pdu))
                 self._state.written_at = self.clock.now() if self._has_just_written else self._state.written_at
 
+    def ask_at_once(self, request: Request) -> Answer:
+        """Does not wait until the last write is done, and does not send the request again after exception 06."""
+        self._has_just_written, self._is_patient = False, False
+        try:
+            return self.ask(request)
+        finally:
+            self._is_patient = True
+
     def _admit(self, station: int, pdu: bytes, must_refuse: bool = False) -> LandingSearch | None:
         if station != self.station and not written_span(pdu) and all(station != it.station for it in self._on_bus):
             self.keeper.gate.require_content(pdu, restoring=False)  # faulty firmware takes any station for its own
@@ -120,7 +129,7 @@ class RegisterSlave(NamedSlave):
     def _waits_while_busy(self, is_busy: bool) -> bool:
         """Only a request that was sent after busy_ms had passed shows that it is busy for longer."""
         since, self._busy_since = self._busy_since, None
-        if not (is_busy and self.last and self.profile.busy_seconds):
+        if not (is_busy and self._is_patient and self.last and self.profile.busy_seconds):
             return False
         since = self.clock.now() if since is None else since
         if self.last.sent_until - since >= self.profile.busy_seconds:

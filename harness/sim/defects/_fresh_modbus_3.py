@@ -1,18 +1,16 @@
 """Slips in a KV Nano's slave settings, a KCE's parameters, and the registers of a model file."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from harness.catalog.kv_control import Change, Register, Setting, Slave
+from harness.catalog.kv_control import Change, Setting, Slave
 from harness.catalog.modbus import Access, Parameter
-from harness.protocols.modbus import BROADCAST, EXCEPTION_FLAG, Function, Outcome, Table, signed, written_span
+from harness.protocols.modbus import BROADCAST, EXCEPTION_FLAG, Function, Outcome, Table, written_span
 from harness.sim.defects._fresh_modbus_1 import at_boot
 from harness.sim.defects._model_file_fits import changeable
 from harness.sim.defects._regressions_modbus import _kce
-from harness.sim.defects._tcp_fits import serial
 from harness.sim.defects.defect import Defect, Fits, Sound, around, wraps
-from harness.sim.defects.kv_modbus import ladder, slave
+from harness.sim.defects.kv_modbus import slave
 from harness.sim.defects.modbus_patches import kv
 from harness.sim.devices._modbus_slave import Refusal, SlaveLogic
 from harness.sim.ports._kv_slave import KvSlavePort
@@ -31,17 +29,6 @@ def _sub_function_in_a_byte(_: KvSlavePort, sound: Sound, pdu: bytes) -> bytes:
         return bytes(sound(pdu))
     answer: bytes = sound(pdu[:1] + b"\0" + pdu[2:])
     return answer if answer[0] & EXCEPTION_FLAG else pdu
-
-
-def _renumbering_starts_afresh(port: KvSlavePort, sound: Sound, change: Change) -> object:
-    if accepted := sound(change):
-        for setting in Slave.TIMING.settings:
-            port.relays.show(setting, setting.default)
-    return accepted
-
-
-def _station_in_a_byte(_: KvSlavePort, sound: Sound, register: Register) -> int:
-    return int(sound(register) & 0xFF if register == Slave.STATION.wanted else sound(register))
 
 
 def _copies_at_end_of_scan(port: KvSlavePort, sound: Sound, table: Table, address: int, values: Sequence[int]) -> None:
@@ -73,15 +60,6 @@ def _checks_first_of_block(port: Any) -> None:
 
     around(port.logic, "store", store)
     around(port.logic, "check_setting", lambda sound, it, to: (it.address > first and _is_plain(it)) or sound(it, to))
-
-
-def _broadcast_skips_ranges(port: Any, sound: Sound, station: int, pdu: bytes) -> None:
-    if station == BROADCAST and pdu[0] == Function.WRITE_REGISTER and len(pdu) == 5:
-        parameter = port.logic.parameters.get(int.from_bytes(pdu[1:3]))
-        if parameter and _is_plain(parameter):
-            port.logic.apply(parameter, signed(int.from_bytes(pdu[3:])))
-            return
-    sound(station, pdu)
 
 
 def _limits_from_boot(port: Any) -> None:
@@ -131,13 +109,6 @@ def _can_change(condition: Callable[[Parameter], object]) -> Fits:
     return lambda port: any(map(condition, changeable(port)))
 
 
-def _lets_nan_through(_: object, sound: Sound, parameter: Parameter, words: list[int]) -> object:
-    """It refuses what is below the lowest or above the highest, and NaN is neither."""
-    value = parameter.decode(words)
-    is_nan = isinstance(value, float) and math.isnan(value)
-    return words if is_nan and parameter.access is Access.READ_WRITE else sound(parameter, words)
-
-
 def _stores_while_busy(port: Any, sound: Sound, pdu: bytes) -> bytes:
     answer: bytes = sound(pdu)
     if answer == bytes([pdu[0] | EXCEPTION_FLAG, Outcome.DEVICE_BUSY.value]) and written_span(pdu):
@@ -178,18 +149,6 @@ DEFECTS = [
         wraps("logic.respond", _sub_function_in_a_byte),
     ),
     Defect(
-        "renumbering-resets-timing",
-        "a change of station puts the timeouts and the send delay back to their defaults",
-        ladder,
-        wraps("renumber", _renumbering_starts_afresh),
-    ),
-    Defect(
-        "station-request-low-byte",
-        "a station number above 255 is cut to its low byte and taken",
-        ladder,
-        wraps("relays.get", _station_in_a_byte),
-    ),
-    Defect(
         "writes-lost-in-prog",
         "in PROG mode a write is confirmed and not stored",
         slave,
@@ -202,12 +161,6 @@ DEFECTS = [
         wraps("relays.take_settings", _zero_keeps_delay),
     ),
     Defect("block-checks-first-value", "10H checks the range of its first value only", _kce, _checks_first_of_block),
-    Defect(
-        "broadcast-skips-ranges",
-        "a broadcast stores a value that is out of range",
-        serial(_kce),
-        wraps("receive", _broadcast_skips_ranges),
-    ),
     Defect("limits-read-at-boot", "set points obey the PVLO and PVHI of the last power-on", _kce, _limits_from_boot),
     Defect(
         "progress-zero-in-a-block",
@@ -220,12 +173,6 @@ DEFECTS = [
         "a refused value is stored with the next sound write to another parameter",
         _kce,
         _refused_value_stays_staged,
-    ),
-    Defect(
-        "nan-passes-range-check",
-        "a float with a range takes NaN",
-        _can_change(lambda it: it.type.is_float and it.values is not None),
-        wraps("logic.check_setting", _lets_nan_through),
     ),
     Defect(
         "busy-write-stored",
