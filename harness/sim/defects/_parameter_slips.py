@@ -11,7 +11,7 @@ from harness.sim.defects._fresh_modbus_1 import at_boot
 from harness.sim.defects._model_file_fits import changeable, is_alone, or_writes
 from harness.sim.defects._regressions_modbus import _kce, _takes
 from harness.sim.defects._tcp_fits import serial
-from harness.sim.defects.defect import Defect, Fits, Patch, Sound, around, wraps
+from harness.sim.defects.defect import Defect, Patch, Sound, around, wraps
 from harness.testbed.endpoints import Endpoint
 
 
@@ -45,7 +45,7 @@ def _checks_low_byte(_: object, sound: Sound, parameter: Parameter, value: int) 
     sound(parameter, value & 0xFF if is_small and parameter.name not in ("PRON", "AT") else value)
 
 
-def _stores_first_twice(_: object, sound: Sound, table: Table, address: int, values: Sequence[int]) -> None:
+def _repeats_a_value(_: object, sound: Sound, table: Table, address: int, values: Sequence[int]) -> None:
     sound(table, address, [*values[:-1], values[-2]] if len(values) > 4 and address > 46 else values)
 
 
@@ -150,7 +150,12 @@ def _cycles_a_bounded(port: Endpoint) -> bool:
     )
 
 
-_broadcasts_a_bounded: Fits = or_writes(_kce, Function.WRITE_REGISTER, just_outside)
+def _may_write_harmless(port: Endpoint) -> bool:
+    table = port.profile.parameters if _kce(port) else None
+    return bool(table and port.permissions.allows(*table[table.harmless].hazards))
+
+
+_broadcasts_a_bounded = or_writes(_may_write_harmless, Function.WRITE_REGISTER, just_outside)
 
 DEFECTS = (
     Defect(
@@ -171,7 +176,7 @@ DEFECTS = (
         "long-block-repeats-a-value",
         "10H stores the value before the last in the last place of a long block",
         _kce,
-        _in_blocks("store", _stores_first_twice),
+        _in_blocks("store", _repeats_a_value),
     ),
     Defect("block-ignores-group", "10H writes group 1, whatever PRON is", _kce, _in_blocks("apply", _in_first_group)),
     Defect(
