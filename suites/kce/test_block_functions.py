@@ -8,7 +8,7 @@ from harness.protocols.modbus import Outcome, Span, Table, WriteMany
 
 
 def integral_and_derivative(controller):
-    return Span(Table.HOLDING, controller.table["I-1"].address, 2)
+    return Span(Table.HOLDING, controller.table["I-2"].address, 2)
 
 
 @source(KCE_MANUAL, "3.3")

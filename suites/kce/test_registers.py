@@ -103,12 +103,14 @@ def test_unlisted_value(controller, row):
 
 
 def expect_limit(controller, limit, value, outward, segment):
-    """Moves a limit. Only a segment's set point is given the limit itself, since no programme runs."""
+    """Moves a limit, and tries the set points on each side of it."""
     controller.set(limit, value)
     remark = f", just after {limit.name} became {value}"
     for name in ("SV", "SV1", segment):
         try_value(controller, controller.table[name], value + outward, REFUSED, remark)
-    try_value(controller, controller.table[segment], value, (Outcome.ACCEPTED,), remark)
+    try_value(controller, controller.table["SV1"], value, (Outcome.ACCEPTED,), remark)
+    if outward > 0:
+        controller.set("SV1", controller.set_point_range().start)  # so that it does not stay at the hot end
 
 
 @cases(row=rows(lambda parameter: parameter.name == "PVHI"))

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from harness.catalog._valid_values import another_valid, just_outside
-from harness.catalog.modbus import Subject
+from harness.catalog._valid_values import another_valid, just_outside, looks_swapped
+from harness.catalog.sources import Source
 from harness.checks import cases, only, source
 from harness.checks._register_cases import REFUSALS, is_written, labels, registers
 from harness.checks._spare_registers import borrow_writes, has_writes
@@ -37,7 +37,8 @@ def changeable(device, group):
         except CannotRun as error:
             reason = reason or error
             continue
-        if (value := another_valid(register, device.get(register))) is not None:
+        present = device.get(register)  # it may have been saved as a neighbour, and so not have been judged
+        if not looks_swapped(register, present) and (value := another_valid(register, present)) is not None:
             found[register] = value
     if not found:
         raise reason or CannotRun(f"needs a second value that {group[0].name} could hold")
@@ -87,7 +88,7 @@ def walked(port):
     return [*registers(lambda it: is_written(it) and it.table is Table.HOLDING and not it.live)(port).values()]
 
 
-def windows_to_walk(device):
+def windows_to_walk(device, steady):
     """The longest, of registers that may be written and have writes to spare."""
     profile, candidates = device.profile, walked(device.endpoint)
     # Without block writes a window is still several registers, so that a sound write follows a refused one.
@@ -99,17 +100,16 @@ def windows_to_walk(device):
     longest = sorted(windows(fresh, widest), key=len, reverse=True)
     if not (chosen := [each for window in longest[:MOST_WALKS] for each in window]):
         raise CannotRun(f"needs a register of {device.endpoint.device_name} that has {WALK_WRITES} writes to spare")
+    device.keeper.protect(each for each in steady if each not in chosen)  # first, so that they go back last
     return windows((each for each in changeable(device, chosen) if borrow_writes(device, each, WALK_WRITES)), widest)
 
 
-@source(Subject.FUNCTIONS)
+@source(lambda port, _: Source(walked(port)[0].source.document, ""))
 @only(walked)
 def test_mixed_writes_change_only_what_they_should(device):
     """Sound and refused writes, singly and in blocks, change only what they should"""
     steady = steady_registers(device)
-    if any(map(device.keeper.gate.permits, walked(device.endpoint))):
-        device.keeper.protect(steady)
-    chosen = windows_to_walk(device)
+    chosen = windows_to_walk(device, steady)
     walk = Walk(device, lambda register, _: [*just_outside(register).values()], (Outcome.ACCEPTED, *REFUSALS))
     held = device.words_of(steady)
     for window in chosen:

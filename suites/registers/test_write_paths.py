@@ -22,34 +22,32 @@ def writes(*among, suits=bool):
     return found
 
 
-def write_twice(device, function, *, is_repeat):
-    """Changes a register, and at once writes the same again or its old value."""
-    span = spare_span(device, function, writes=3)
-    old = device.read(span.table, span.address, span.count)
-    new = other_words(device, span, old)
-    second = new if is_repeat else old
-    device.call(device.profile.write_by(function, span, new))
+def write_twice(device, function, span, first, second, what):
+    device.call(device.profile.write_by(function, span, first))
     outcome = device.ask_at_once(again := device.profile.write_by(function, span, second)).outcome
     permitted = (Outcome.ACCEPTED, *[Outcome.DEVICE_BUSY] * bool(device.profile.busy_seconds))
     if outcome not in permitted:
         verb = "did not answer" if outcome is Outcome.SILENCE else f"gave {outcome} to"
-        what = "a write that repeats the one before" if is_repeat else "a write straight after another"
         raise device.refusal(again, device.fault(f"{verb} {what}", either(permitted)))
-    held = second if outcome is Outcome.ACCEPTED else new
+    held = second if outcome is Outcome.ACCEPTED else first
     expect_values(device, span.table, span.address, held, f"after a second write got {outcome}")
 
 
 @source(Subject.FUNCTIONS)
 @cases(function=writes(Function.WRITE_COIL, Function.WRITE_REGISTER, Function.MASK_WRITE))
 def test_write_that_equals_the_last_reply_is_answered(device, function):
-    write_twice(device, function, is_repeat=True)
+    span = spare_span(device, function, writes=2)
+    held = device.read(span.table, span.address, span.count)  # so nothing needs to go back
+    write_twice(device, function, span, held, held, "a write that repeats the one before")
 
 
 @source(Subject.EXCEPTIONS)
-@only(lambda port: port.profile.busy_seconds)
+@only(lambda port: labels(port) and port.profile.busy_seconds)
 @cases(function=writes(*WRITES))
 def test_write_while_busy_is_stored_only_if_accepted(device, function):
-    write_twice(device, function, is_repeat=False)
+    span = spare_span(device, function, writes=3)
+    old = device.read(span.table, span.address, span.count)
+    write_twice(device, function, span, other_words(device, span, old), old, "a write straight after another")
 
 
 @source(Subject.BROADCAST)

@@ -30,6 +30,12 @@ def test_survivor_is_listed(tmp_path):
     assert "2 defects on 2 devices: 1 survived\n  id-off-by-one on oven/rs485" in done.stdout
 
 
+def test_broadcast_out_of_range_is_caught_on_a_controller_that_is_alone(tmp_path):
+    bench = saved(tmp_path, bench_of(oven=slave("KCE")))  # the bundled rack's keep_out forbids that broadcast
+    done = hil("mutate", "--testbed", bench, "--defect", "broadcast-skips-ranges", "--", "--hil-topic=block-functions")
+    assert "caught by oven/rs485/block-functions/broadcast-keeps-to-the-range" in done.stdout
+
+
 def test_check_that_fails_on_any_device_catches_nothing(tmp_path):
     (tmp_path / "test_grumpy.py").write_text("def test_never(slave):\n    assert not slave\n")
     bench = saved(tmp_path, bench_of(oven=slave("KCE")))

@@ -1,6 +1,7 @@
 """The checks of each register: what they say of wrong devices, and what they make of other people's slaves."""
 
 import json
+import re
 import struct
 
 import minimalmodbus
@@ -31,6 +32,8 @@ def test_failures_cite_the_manual_and_ids_hold_any_name(tmp_path):
         "with its words swapped it is 167, so the word order may be low-first, not high-first (X-1 guide)",
         "registers/Flow-l-h@holding-2/below-range": "holds Flow l h = 9 after 9 got accepted; it takes 10 to 90 "
         "(X-1 guide 4.2)",
+        "independence/mixed-writes-change-only-what-they-should": "holds Flow l h = 9 after 9 got accepted; it takes "
+        "10 to 90 (X-1 guide)",
         "power-cycle/Mode/stored-value-is-kept": "holds Mode = 0, not 2, after a power cycle (X-1 guide)",
     }
     assert ran.data["written"]["it"]["actions"] == {"power cycles": 1}
@@ -59,6 +62,15 @@ def test_cause_names_the_register_and_a_lost_value_goes_back(tmp_path):
     assert len(cause["checks"]) > 3 and "read 1 of holding at 2 (P2)" in cause["message"]
     heard = json.loads((ran.folder / "heard.json").read_text())["losing"]
     assert heard["after"] == heard["before"]
+
+
+def test_mixed_writes_show_the_wrong_value_and_the_write_that_stored_it(tmp_path):
+    rows = [{"name": f"P{at}", "address": at, "access": "write", "min": 1, "max": 99} for at in range(3)]
+    defect = {"defects": ["register-refused-stored-later"]}
+    device = described(model_file(tmp_path, rows, functions=[3, 6, 16]), simulation=defect)
+    (message,) = run(tmp_path, bench_of(it=device), *NO_ALLURE, *OWN_TOPICS).having("failed").values()
+    assert re.search(r"holds P\d = (0|100) after \1 got exception 03; it takes 1 to 99", message), message
+    assert re.findall(r"got +01 (\w\w)", message) in (["86", "06", "06", "03"], ["90", "06", "06", "03"])
 
 
 def test_float_that_looks_swapped_is_not_written(tmp_path):
@@ -115,7 +127,13 @@ def test_pymodbus_fails_only_for_what_it_does_not_enforce(tmp_path):
         other.serial.timeout = 2
         held = other.read_float(10), other.read_long(12, signed=True), other.read_string(20, 2)
         assert (*held, other.read_register(14), other.read_register(31)) == (21.5, -70000, "PUMP", 3, 78)
-    wrong = ["it/rs485/registers/Gear/above-range", "it/rs485/registers/Unlocked/read-only"]
+    wrong = [
+        "it/rs485/independence/mixed-writes-change-only-what-they-should",
+        "it/rs485/registers/Gear/above-range",
+        "it/rs485/registers/Unlocked/read-only",
+        *(f"it/rs485/write-paths/{code}/broadcast-keeps-to-the-range" for code in ("06H", "10H")),
+    ]
+    assert all("holds Gear = 6 " in text for name, text in ran.having("failed").items() if name != wrong[2])
     assert (list(ran.having("failed", "broken")), len(ran.having("passed")) > 25) == (wrong, True)
 
 
