@@ -9,7 +9,7 @@ from harness.catalog.modbus import Access
 from harness.catalog.sources import KCE_MANUAL
 from harness.checks import cases, expect_values, source
 from harness.checks._declare import PROFILE
-from harness.checks._walk import Walk, names_of, save_all, span_of, windows
+from harness.checks._register_walk import RegisterWalk, names_of, save_all, span_of, windows
 from harness.errors import CannotRun, DeviceFault
 from harness.protocols.modbus import Outcome, Table
 
@@ -148,7 +148,7 @@ def test_mixed_writes_change_only_what_they_should(controller):
         controller.endpoint.permissions.require([Hazard.SETTINGS, Hazard.OUTPUTS])
         raise CannotRun(f"needs parameters of {controller.endpoint.device_name} outside keep_out")
     save_all(controller, free)
-    walk = Walk(controller, wrong_values, (Outcome.ILLEGAL_VALUE,))
+    walk = RegisterWalk(controller, wrong_values, (Outcome.ILLEGAL_VALUE,))
     # Each group costs a read of the whole table.
     for group in (chosen[::2], chosen[1::2]) if PROFILE.get() == "smoke" else ([window] for window in chosen):
         written = {each.address for window in group for each in window}

@@ -4,7 +4,7 @@ from harness.catalog.modbus import Access
 from harness.catalog.sources import KCE_MANUAL
 from harness.checks import cases, expect, expect_values, source
 from harness.checks._declare import smoke_only
-from harness.checks._walk import save_all
+from harness.checks._register_walk import save_all
 from harness.errors import CannotRun
 from harness.protocols.modbus import Outcome, Table
 

@@ -6,8 +6,8 @@ from harness.catalog._valid_values import another_valid, just_outside, looks_swa
 from harness.catalog.sources import Source
 from harness.checks import cases, only, source
 from harness.checks._register_cases import REFUSALS, is_written, labels, registers
+from harness.checks._register_walk import WALK_WRITES, RegisterWalk, names_of, windows
 from harness.checks._spare_registers import borrow_writes, has_writes
-from harness.checks._walk import WALK_WRITES, Walk, names_of, windows
 from harness.errors import CannotRun
 from harness.protocols.modbus import Function, Outcome, Table
 
@@ -110,7 +110,7 @@ def test_mixed_writes_change_only_what_they_should(device):
     """Sound and refused writes, singly and in blocks, change only what they should"""
     steady = steady_registers(device)
     chosen = windows_to_walk(device, steady)
-    walk = Walk(device, lambda register, _: [*just_outside(register).values()], (Outcome.ACCEPTED, *REFUSALS))
+    walk = RegisterWalk(device, lambda register, _: [*just_outside(register).values()], (Outcome.ACCEPTED, *REFUSALS))
     held = device.words_of(steady)
     for window in chosen:
         held = {each: words for each, words in held.items() if each not in window}
