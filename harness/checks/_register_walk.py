@@ -1,6 +1,6 @@
 """A seeded walk of sound and refused writes over adjacent registers, beside a shadow of what they must hold."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from harness.catalog._valid_values import another_valid, is_clamp, is_same, is_valid, valid_text
@@ -10,7 +10,7 @@ from harness.checks.expect import expect
 from harness.checks.scratch import _chance
 from harness.drivers.modbus._named import NamedSlave
 from harness.errors import DeviceFault
-from harness.protocols.modbus import Function, Outcome, Span
+from harness.protocols.modbus import Function, Outcome, Span, Table
 from harness.traffic.exchange import Exchange
 
 WALK_WRITES = 7  # the most that one register gets, putting back included
@@ -62,7 +62,8 @@ class RegisterWalk:
         self._unproven = set(device.profile.optional_functions)
         self._held: dict[Parameter, list[int]] = {}
         self._wrong: dict[Parameter, tuple[Any, Outcome]] = {}  # sent since the register was last read
-        self._steps: list[tuple[Window, Exchange]] = []
+        self._steps: list[Exchange] = []
+        self._unread_from: dict[Parameter, int] = {}  # the first step that wrote it since then
 
     def through(self, group: Sequence[Window], while_changed: Callable[[], object]) -> dict[Parameter, list[int]]:
         """The windows must have been saved. Returns the words that they hold at the end."""
@@ -151,7 +152,8 @@ class RegisterWalk:
             self._functions.remove(function)
             return None
         assert device.last
-        self._steps.append((window, device.last))
+        self._unread_from = dict.fromkeys(window, len(self._steps)) | self._unread_from
+        self._steps.append(device.last)
         return outcome
 
     def _compare(self, window: Window) -> None:
@@ -160,6 +162,7 @@ class RegisterWalk:
             if headline := self._objection(each, each.decode(self._held[each]), each.decode(now[each])):
                 raise self._fault(each, headline)
             self._wrong.pop(each, None)
+            self._unread_from.pop(each, None)
         self._held |= now
 
     def _objection(self, register: Parameter, right: Any, found: Any) -> str | None:
@@ -173,12 +176,20 @@ class RegisterWalk:
             return f"{holds} after {register.show(value)} got {outcome}; it takes {valid_text(register)}"
         if Outcome.ACCEPTED in self._answers and (outcome is Outcome.ACCEPTED or is_clamp(register, value, found)):
             return None
-        return f"{holds}, not {register.show(right)}, after {register.show(value)} got {outcome}"
+        return f"{holds}, not {register.show(right)}, after these writes"
 
     def _fault(self, register: Parameter, headline: str) -> DeviceFault:
-        """Shows the last write to the register, those that came straight after it, and the read."""
-        first = max((at for at, (window, _) in enumerate(self._steps) if register in window), default=0)
-        shown = [exchange.evidence() for _, exchange in self._steps[first:][: SHOWN - 1]]
+        """Shows the first write to the register since it was last right, those straight after it, and the read."""
+        shown = [each.evidence() for each in self._steps[self._unread_from.get(register, -SHOWN) :][:SHOWN]]
         assert self._device.last
         read_back = self._device.last.evidence().replace("  sent      ", "  read back ", 1)
         return DeviceFault("\n".join([f"{self._device.endpoint} {headline}", *shown, read_back]))
+
+
+def first_change(device: NamedSlave, held: Mapping[Parameter, Any]) -> str | None:
+    """Says which register no longer has its value. The read that showed it is then the device's last."""
+    for window in windows(held, device.profile.read_limit(Table.HOLDING)):
+        for each, value in device.get_all(window).items():
+            if value != held[each]:
+                return f"holds {each.name} = {each.show(value)}, not {each.show(held[each])}"
+    return None

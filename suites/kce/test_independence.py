@@ -9,7 +9,7 @@ from harness.catalog.modbus import Access
 from harness.catalog.sources import KCE_MANUAL
 from harness.checks import cases, expect_values, source
 from harness.checks._declare import PROFILE
-from harness.checks._register_walk import RegisterWalk, names_of, save_all, span_of, windows
+from harness.checks._register_walk import RegisterWalk, first_change, names_of, save_all, span_of, windows
 from harness.errors import CannotRun, DeviceFault
 from harness.protocols.modbus import Outcome, Table
 
@@ -130,14 +130,12 @@ def as_walked(controller, held):
 
 
 def expect_unchanged(controller, held, after_what):
-    for parameter, value in controller.get_all(list(held)).items():
-        if value != held[parameter]:
-            controller.get(parameter)  # for the failure to show
-            raise controller.wrong_value(f"holds {parameter.name} = {value}, not {held[parameter]}, after {after_what}")
+    if change := first_change(controller, held):
+        raise controller.wrong_value(f"{change}, after {after_what}")
 
 
 @source(KCE_MANUAL, "3.6 and 6")
-def test_mixed_writes_change_only_what_they_should(controller):
+def test_mixed_writes_change_no_other_parameter(controller):
     """Sound and refused writes, singly and in blocks, change only what they should"""
     table = controller.table
     if controller.keeper.may_write(table[table.bank_selector].span):

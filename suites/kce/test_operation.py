@@ -3,6 +3,7 @@
 from harness.catalog.modbus import Access, Command, Lamp
 from harness.catalog.sources import KCE_MANUAL
 from harness.checks import expect, only, source
+from harness.checks._register_walk import first_change
 from harness.protocols.modbus import Outcome, Read, Span, Table
 from harness.restore._parameters import LAMP_SECONDS
 
@@ -120,11 +121,8 @@ def test_programme_shows_in_a_block_and_changes_no_parameter(controller):
         controller.command(command)
     expect_progress_alike_in_blocks(controller)
     controller.command(Command.STOP)
-    for parameter, value in controller.get_all(list(before)).items():
-        if value != before[parameter]:
-            controller.get(parameter)  # for the failure to show
-            when = "after a programme was run, skipped, held and stopped"
-            raise controller.fault(f"holds {parameter.name} = {value}, not {before[parameter]}, {when}")
+    if change := first_change(controller, before):
+        raise controller.fault(f"{change}, after a programme was run, skipped, held and stopped")
 
 
 @programmes

@@ -106,7 +106,7 @@ def windows_to_walk(device, steady):
 
 @source(lambda port, _: Source(walked(port)[0].source.document, ""))
 @only(walked)
-def test_mixed_writes_change_only_what_they_should(device):
+def test_mixed_writes_change_no_other_register(device):
     """Sound and refused writes, singly and in blocks, change only what they should"""
     steady = steady_registers(device)
     chosen = windows_to_walk(device, steady)

@@ -32,7 +32,7 @@ def test_failures_cite_the_manual_and_ids_hold_any_name(tmp_path):
         "with its words swapped it is 167, so the word order may be low-first, not high-first (X-1 guide)",
         "registers/Flow-l-h@holding-2/below-range": "holds Flow l h = 9 after 9 got accepted; it takes 10 to 90 "
         "(X-1 guide 4.2)",
-        "independence/mixed-writes-change-only-what-they-should": "holds Flow l h = 9 after 9 got accepted; it takes "
+        "independence/mixed-writes-change-no-other-register": "holds Flow l h = 9 after 9 got accepted; it takes "
         "10 to 90 (X-1 guide)",
         "power-cycle/Mode/stored-value-is-kept": "holds Mode = 0, not 2, after a power cycle (X-1 guide)",
     }
@@ -70,7 +70,7 @@ def test_mixed_writes_show_the_wrong_value_and_the_write_that_stored_it(tmp_path
     device = described(model_file(tmp_path, rows, functions=[3, 6, 16]), simulation=defect)
     (message,) = run(tmp_path, bench_of(it=device), *NO_ALLURE, *OWN_TOPICS).having("failed").values()
     assert re.search(r"holds P\d = (0|100) after \1 got exception 03; it takes 1 to 99", message), message
-    assert re.findall(r"got +01 (\w\w)", message) in (["86", "06", "06", "03"], ["90", "06", "06", "03"])
+    assert re.findall(r"got +01 (\w\w)", message) in [["06", it, "06", "06", "03"] for it in ("86", "90")]
 
 
 def test_float_that_looks_swapped_is_not_written(tmp_path):
@@ -128,7 +128,7 @@ def test_pymodbus_fails_only_for_what_it_does_not_enforce(tmp_path):
         held = other.read_float(10), other.read_long(12, signed=True), other.read_string(20, 2)
         assert (*held, other.read_register(14), other.read_register(31)) == (21.5, -70000, "PUMP", 3, 78)
     wrong = [
-        "it/rs485/independence/mixed-writes-change-only-what-they-should",
+        "it/rs485/independence/mixed-writes-change-no-other-register",
         "it/rs485/registers/Gear/above-range",
         "it/rs485/registers/Unlocked/read-only",
         *(f"it/rs485/write-paths/{code}/broadcast-keeps-to-the-range" for code in ("06H", "10H")),
