@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from harness._files import ON_WINDOWS
+
 _COM = r"(?i)(?:\\\\\.\\)?COM(\d+):?"
 _NUMBER = r"(0x[0-9a-f]+|\d+)"
 
