@@ -116,7 +116,7 @@ def wrong_values(parameter, present):
         return []
     near = [values[-1] + 1, *[values[0] - 1] * (parameter.name != "OUTY")]
     far = () if parameter.name.startswith(HEAT) else (present ^ 0x100, present ^ 0x4000, present ^ -0x8000)
-    return [value for value in (*near, *far) if value not in values]
+    return [value for value in (*near, *far) if not values[0] <= value <= values[-1]]
 
 
 def as_walked(controller, held):

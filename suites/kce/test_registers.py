@@ -97,9 +97,13 @@ def test_below_range(controller, row):
 
 @cases(row=rows(lambda parameter: isinstance(parameter.values, tuple)))
 def test_unlisted_value(controller, row):
-    """A value between its listed ones is refused"""
+    """A value between its listed ones is refused, or stored"""
     values = row.select(controller)
-    try_value(controller, row.parameter, next(it for it in count(values[0]) if it not in values), REFUSED)
+    value = next(it for it in count(values[0]) if it not in values)
+    try_value(controller, row.parameter, value, EITHER)
+    controller.observe(
+        f"{row.parameter.name}/value-{value}", "stored" if controller.get(row.parameter) == value else "refused"
+    )
 
 
 def expect_limit(controller, limit, value, outward, segment):

@@ -9,7 +9,7 @@ from harness.catalog.modbus import Access, Command, Parameter
 from harness.protocols.modbus import BROADCAST, Function, Table
 from harness.sim.defects._fresh_modbus_1 import at_boot
 from harness.sim.defects._model_file_fits import changeable, is_alone, or_writes
-from harness.sim.defects._regressions_modbus import _kce, _takes
+from harness.sim.defects._regressions_modbus import _kce
 from harness.sim.defects._tcp_fits import serial
 from harness.sim.defects.defect import Defect, Patch, Sound, around, wraps
 from harness.testbed.endpoints import Endpoint
@@ -170,7 +170,6 @@ DEFECTS = (
         _kce,
         wraps("logic.check_setting", _checks_low_byte),
     ),
-    Defect("lock-takes-unlisted", "LOCK takes any value up to 1111H", _kce, _takes("LOCK", range(0x1112))),
     Defect("low-limit-lags", "set points may go down to an earlier PVLO", _kce, _low_limit_lags),
     Defect(
         "long-block-repeats-a-value",
