@@ -47,6 +47,7 @@ class BusWatch:
         self._clock = bench.clock
         self._dialects: dict[str, Dialect] = {}  # of the buses on which nothing should speak unasked
         self._recent: dict[str, deque[Asked]] = defaultdict(lambda: deque(maxlen=_KEPT_REQUESTS))
+        self._last_broadcast: dict[str, list[bytes]] = defaultdict(list)  # a faulty slave's reply to it can come late
         self._silent_at: dict[str, float] = {}
         self._stirred: set[str] = set()  # unasked bytes came since the last listen
         self._garblers: set[str] = set()  # ports that were shown to garble their own replies
@@ -89,7 +90,10 @@ class BusWatch:
         return bool(dialect and not is_whole_reply(dialect, heard, exchange, station))
 
     def remember(self, asked: Asked) -> None:
-        self._recent[asked.exchange.bus].append(asked)
+        bus, sent = asked.exchange.bus, asked.exchange.sent
+        self._recent[bus].append(asked)
+        if asked.writes and sent.startswith((b"\0", b":00")):
+            self._last_broadcast[bus] = [sent]
 
     def forget_writes(self) -> None:
         """Once values have gone back, no earlier write may be repeated."""
@@ -194,7 +198,7 @@ class BusWatch:
         dialect = self._dialects[line.name]
         # Before our first request, a reply may be owed to a killed run with any testbed.
         stations = {each.station or 0 for each in self._bench.layout.on_bus(line.name)} if line.sent else range(256)
-        if request := foreign_request(dialect, heard, line.sent, stations):
+        if request := foreign_request(dialect, heard, [*self._last_broadcast[line.name], *line.sent], stations):
             evidence = f"{dialect.show(request)}, a request that the harness did not send"
             raise self._disturbed(line.name, _SECOND_MASTER, evidence) from None
 

@@ -73,3 +73,7 @@ def test_answered_retry_is_no_error(czk_master):
     czk_master.reply(1, READ.reply)
     czk_master.expect_end([], "after a sound reply to its retry")
     czk_master.expect_status(Status(0), Status.TIMED_OUT, "after a sound reply to its retry")
+    if (found := czk_master.get(Helper.DATA)) != (right := int.from_bytes(READ.read)):
+        raise czk_master.fault(
+            f"holds {found:04X}H, not {right:04X}H, in D{Helper.DATA} after a sound reply to its retry"
+        )

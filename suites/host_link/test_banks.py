@@ -25,7 +25,9 @@ def test_each_bank_has_its_own_memory(plc):
         plc.write(place, 1000 + bank)
     for bank in plc.profile.banks:
         plc.do(f"BE {bank}")
-        expect_read(plc, place, [1000 + bank], f"of bank {bank}, after each bank was written")
+        for name in ("FM", "F"):
+            spelled = plc.profile.operands[name].at(place.index)
+            expect_read(plc, spelled, [1000 + bank], f"of bank {bank}, after each bank was written")
 
 
 @page("BE")

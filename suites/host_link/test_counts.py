@@ -119,8 +119,11 @@ def test_limit_goes_by_the_width_of_the_format(plc, form):
     """The other formats have the limit of .U or of .D"""
     place, most = roomiest(plc, scratch_place(plc, "DM", 2, form))
     expect_reply(plc, f"RDS {place} {past_the_limit(place)}", *BAD_DATA)
-    with untouched(plc, place, most) as before:
-        expect_reply(plc, command_for("WRS", place, before + [0] * (past_the_limit(place) - most)), *BAD_DATA)
+    widest = [form.values[0 if form.values[0] else -1]] * most  # .S makes the longest command that there is
+    plc.write(place, widest)
+    expect_read(plc, place.after(most - 1), widest[-1:], f"after a write of {most}")
+    with untouched(plc, place, most):
+        expect_reply(plc, command_for("WRS", place, [0] * past_the_limit(place)), *BAD_DATA)
 
 
 @page("WRS")

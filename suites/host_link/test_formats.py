@@ -1,10 +1,12 @@
 """Each data format: its extremes, its exact spelling, and how it lies in memory."""
 
 from harness.checks import cases
+from harness.checks._no_room import no_free_cells
 from harness.checks.host_link import (
     BAD_DATA,
     expect_read,
     expect_reply,
+    free_cells,
     is_relay,
     operands,
     opposite,
@@ -18,6 +20,7 @@ from harness.checks.host_link_spellings import SPELLINGS
 from harness.errors import CannotRun
 from harness.protocols.host_link import Format
 
+CARRIES = (0x100, 0x1000, 0x8000, 0x10000)
 holding = operands(lambda operand: plain(operand) and operand.holds)
 
 
@@ -135,3 +138,26 @@ def test_numbers_do_not_share_a_cell(plc, operand):
         plc.write(place, value)
     for place, value in zip(places, values, strict=True):
         expect_read(plc, place, [value], "after numbers at powers of two from it were written")
+
+
+@page("WRS")
+@cases(operand=operands(lambda operand: plain(operand) and operand.holds and len(operand.cells) > 0x102))
+def test_run_carries_into_the_next_binary_digit(plc, operand):
+    """A run across number 256, 4096, 32768 or 65536 reaches the cells beyond"""
+    runs = free_cells(plc.endpoint, operand)
+    # An odd multiple of each, so that its carry ends at that digit.
+    multiples = (
+        (at for run in runs for at in range(size, run.stop - 1, 2 * size) if at - 2 in run) for size in CARRIES
+    )
+    if not (edges := [at for each in multiples if (at := next(each, None))]):
+        raise no_free_cells(plc, operand, CARRIES[0] + 4)
+    for edge in edges:
+        place, upper = operand.at(edge - 2), operand.at(edge)
+        plc.keeper.guard_cells(place, 4)
+        values = opposite(place.format, plc.read(place, 2) + plc.read(upper, 2))
+        plc.write(place, values)
+        expect_read(plc, upper, values[2:], f"after a write that began at {place}")
+        plc.write(
+            upper, above := opposite(place.format, values[2:]) if is_relay(operand) else pattern(place.format, 2, edge)
+        )
+        expect_read(plc, place, values[:2] + above, f"in a read that began at {place}")

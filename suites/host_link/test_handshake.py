@@ -72,6 +72,7 @@ def test_absent_station_opens_nothing(plc, distance):
     expect_reply(plc, "CQ", CLOSED)
     expect_reply(plc, f"CR {station:02}", SILENCE, as_is=True)
     expect_closed(plc)
+    expect_reply(plc, f"CR {station:02}", SILENCE)  # also while its own link is open
 
 
 @page("CR")

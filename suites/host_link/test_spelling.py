@@ -15,7 +15,7 @@ from harness.checks.host_link import (
     scratch_place,
     untouched,
 )
-from harness.protocols.host_link import BAD_COMMAND, BAD_NUMBER, Format
+from harness.protocols.host_link import BAD_COMMAND, BAD_NUMBER, CLOSED, Format
 
 
 @page("RD")
@@ -79,6 +79,8 @@ def test_line_feed_after_a_command_is_ignored(plc):
     for ending in (b"\r\n", b"\r\n", b"\r"):
         if plc.ask("?K", ending=ending) != wanted:
             raise plc.fault("did not ignore a line feed", wanted)
+    if plc.profile.serial and plc.ask("CQ", ending=b"\r\n") == CLOSED:
+        plc.open_link()
 
 
 @page("frames")

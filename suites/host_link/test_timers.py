@@ -114,6 +114,18 @@ def test_16_bit_write_clears_the_high_word(plc, name):
         expect_read(plc, place, [value & 0xFFFF], f"after {suffix.spell(value)} was written as {suffix.value}")
 
 
+@page("RDS")
+@cases(name=timers)
+def test_run_shows_each_ones_own_contact(plc, name):
+    """A run of two shows the contact of each"""
+    place = stopped(plc, name, 2)
+    for contacts in ([1, 0], [0, 1]):
+        for at, contact in enumerate(contacts):
+            plc.do(f"{'ST' if contact else 'RS'} {place.after(at)}")
+        if (found := [each.contact for each in plc.read(place, 2)]) != contacts:
+            raise plc.wrong_value(f"holds the contacts {found}, not {contacts}, from {place} on")
+
+
 def block_writes(port):
     return {
         f"{command}/{name}": (command, operand)

@@ -154,3 +154,17 @@ def test_mixed_writes_change_no_other_parameter(controller):
         what = f"writes to {', '.join(map(names_of, group))}"
         walk.through(group, partial(expect_unchanged, controller, others, what))
     expect_unchanged(controller, held, "sound and refused writes to others")
+
+
+@source(KCE_MANUAL, "6.5.3")
+def test_block_that_starts_below_the_segments_shows_the_selected_group(controller):
+    time, groups = controller.table["TM01"], controller.table.banks
+    controller.keeper.require_writable(time.span)
+    for group in groups:
+        controller.select_group(group)
+        controller.set(time, group)
+    start = controller.table[controller.table.bank_selector].address
+    if (found := controller.read(Table.HOLDING, start, WIDEST)[time.address - start]) != groups[-1]:
+        raise controller.wrong_value(
+            f"holds {time.name} = {found}, not {groups[-1]}, in a block that starts at {start}"
+        )

@@ -9,7 +9,7 @@ from harness.restore._parameters import LAMP_SECONDS
 
 operated = only(lambda port: port.profile.parameters.command_register)
 programmes, special = source(KCE_MANUAL, "6.5.1"), source(KCE_MANUAL, "6.6")
-LONGEST = 5999
+LONGEST, SEGMENTS = 5999, 8
 TICKS = 2.5  # seconds in which a countdown by seconds must move
 TICK = 1.2  # enough to see one that has just been seen to count by seconds
 MOVED_BY_A_PROGRAMME = ("SV", "OUTP", "SERI", "PRON", "AT", "DB1")  # as far as the manual says, these may be
@@ -21,7 +21,7 @@ def write_cold_programme(controller):
     for group in reversed(controller.table.banks):  # it may go on from where the last run stopped
         controller.select_group(group)
         controller.save(Span(Table.HOLDING, controller.table["SV01"].address, 32))
-        for number in range(1, 9):
+        for number in range(1, SEGMENTS + 1):
             for name, value in ((f"SV0{number}", lowest), (f"TM0{number}", LONGEST), (f"OUT{number}", 0)):
                 controller.set(name, value)
 
@@ -65,6 +65,13 @@ def skips_into_a_countdown(controller):
     return controller.eventually(has_fallen, LAMP_SECONDS)
 
 
+def skip(controller):
+    segment = controller.get("SET")
+    controller.command(Command.SKIP)
+    if not controller.eventually(lambda: controller.get("SET") == segment + 1, LAMP_SECONDS):
+        raise controller.fault(f"shows SET = {controller.get('SET')} after a skip from {segment}", str(segment + 1))
+
+
 def expect_lamp(controller, lamp, lit, when):
     if not controller.eventually(lambda: bool(controller.get("OBIT") & lamp) == lit, LAMP_SECONDS):
         raise controller.fault(f"has the {lamp.name} bit of OBIT {'off' if lit else 'on'} {when}")
@@ -75,11 +82,20 @@ def expect_lamp(controller, lamp, lit, when):
 def test_skip_moves_to_the_next_segment(controller):
     run_cold_programme(controller)
     controller.observe("OBIT/programme-lamp", f"{controller.get('OBIT') & ~sum(Lamp):04X}H")
+    expect_lamp(controller, Lamp.MAN, False, "while a programme runs")
     for _ in range(2):
-        segment = controller.get("SET")
-        controller.command(Command.SKIP)
-        if not controller.eventually(lambda old=segment: controller.get("SET") == old + 1, LAMP_SECONDS):
-            raise controller.fault(f"shows SET = {controller.get('SET')} after a skip from {segment}", str(segment + 1))
+        skip(controller)
+
+
+@programmes
+@operated
+def test_joined_groups_run_on_into_the_second(controller):
+    """With PRON = 0 the second group follows the first"""
+    prepare_cold_programme(controller)
+    controller.set(controller.table.bank_selector, 0)
+    run_cold_programme(controller)
+    for _ in range(SEGMENTS + 1 - max(controller.get("SET"), 1)):  # whether SET counts from 0 or from 1
+        skip(controller)
 
 
 @programmes

@@ -130,6 +130,15 @@ def test_set_points_follow_the_limits(controller, row):
             expect_limit(controller, table[name], value, outward, next(segments))
 
 
+@cases(row=rows(lambda parameter: parameter.name == "PVLO"))
+def test_set_point_may_be_negative(controller, row):
+    row.select(controller)
+    if not (limits := controller.set_point_range()) or limits[-1] < 0:
+        raise CannotRun(f"needs {controller.table.high_limit} of 0 or more on {controller.endpoint.device_name}")
+    controller.set(row.parameter, min(limits[0], -2))
+    try_value(controller, controller.table["SV1"], -1, (Outcome.ACCEPTED,))  # not SV, which a cooler would follow
+
+
 @cases(row=rows(lambda parameter: parameter.values and -1 in parameter.values and not parameter.rescales))
 def test_negative(controller, row):
     """Negative values keep their sign"""

@@ -49,7 +49,8 @@ def test_limits_and_default(control_registers, setting):
     """Both limits are applied, and 0 gives the default"""
     known, scale = start_from_known_values(control_registers)
     for value in (setting.values[0], setting.values[-1], 0):
-        control_registers.apply(control_registers.controls.timing, {setting: value})
+        known = {each: ticks + 1 for each, ticks in known.items()}  # the others are taken beside any value
+        control_registers.apply(control_registers.controls.timing, known | {setting: value})
         expect_applied(
             control_registers, known | {setting: setting.clamped(value)}, scale, f"after {value} was asked for"
         )

@@ -44,8 +44,10 @@ def test_port_as_found_is_silent_unless_numbered(control_registers, rack, endpoi
 @ladder
 def test_port_starts_without_a_number(control_registers, rack, endpoint):
     slave = rack.ready(endpoint)
+    slave.call(any_read(slave))
     rack.power_cycle(control_registers.plc)
     control_registers.expect(Slave.STATION.applied, UNSET, "after power-on")
+    control_registers.expect(Slave.EVENTS, 0, "after power-on")  # now, since giving it a number clears that too
     slave.line.start_afresh()
     expect_unnumbered(slave, endpoint.station)
 

@@ -7,7 +7,7 @@ from harness.checks.host_link import expect_read
 from harness.checks.modbus_cases import areas, has, writable_tables
 from harness.checks.scratch import free_runs
 from harness.protocols.host_link import Format
-from harness.protocols.modbus import Function, ReadSlaveId
+from harness.protocols.modbus import CLEAR_COUNTERS, Diagnostic, Function, ReadSlaveId
 
 is_kv = only(has(Function.SLAVE_ID))
 
@@ -51,7 +51,10 @@ def test_write_is_stored_in_prog_mode(slave, rack, table):
     slave.save(span)  # first, since a change of mode may clear it
     plc.keeper.save_mode()
     plc.set_running(False)
+    slave.call(Diagnostic(CLEAR_COUNTERS))
     values = inverted(table, slave.read(table, span.address, span.count))
+    if (events := slave.event_counter()) != 1:
+        raise slave.fault(f"reports {events} events after a clear and one read in PROG mode", "1 event")
     slave.write(table, span.address, values)
     expect_values(slave, table, span.address, values, "after a write in PROG mode")
     name = slave.profile.area_at(table, span.address).cell_name(span.address)

@@ -20,10 +20,13 @@ from harness.checks import (
 )
 from harness.checks._no_room import no_room
 from harness.checks._reads import gap_probe, off_the_end
+from harness.checks._timing import TRIES
 from harness.checks.modbus_cases import WRITES, areas, has, tables, writable_areas, writable_tables
 from harness.checks.scratch import free_runs
 from harness.errors import CannotRun
 from harness.protocols.modbus import Function, Outcome, Read, Span, Table, WriteMany, WriteOne
+
+MAY_REFUSE = (Outcome.ACCEPTED, Outcome.ILLEGAL_ADDRESS, Outcome.ILLEGAL_VALUE)
 
 
 def ends(port):
@@ -176,21 +179,35 @@ def test_write_does_not_reach_an_input(slave, place):
     expect_exception(slave, WriteOne.of(table, address, slave.read(inputs, address)[0]), Outcome.ILLEGAL_ADDRESS)
 
 
+def long_values(port):
+    return {name: area for name, area in writable_areas(port).items() if area.step > 1}
+
+
 @source(MODBUS_PROTOCOL, "6.6")
 @only(has(Function.WRITE_REGISTER))
-@cases(area=lambda port: {name: area for name, area in writable_areas(port).items() if area.step > 1})
+@cases(area=long_values)
 def test_write_to_half_a_value_leaves_the_other_half(slave, area):
     span, values = scratch(slave, area, area.step), distinct(area.table, area.step)
-    permitted = (Outcome.ACCEPTED, Outcome.ILLEGAL_ADDRESS, Outcome.ILLEGAL_VALUE)
     for written, other in ((0, 1), (1, 0)):
         slave.write(span.table, span.address, values)
         request = WriteOne(span.table, span.address + written, values[other])
-        expect(slave, request, permitted, observe=f"{area.table}/{area.name}/write-to-half-a-value")
+        expect(slave, request, MAY_REFUSE, observe=f"{area.table}/{area.name}/write-to-half-a-value")
         if (found := slave.read(span.table, span.address, span.count)[other]) != values[other]:
             name = slave.profile.name_of(span.table, span.address + other)
             raise slave.wrong_value(
                 f"holds {found:04X}H, not {values[other]:04X}H, in {name} after its other half's write"
             )
+
+
+@source(MODBUS_PROTOCOL, "6.3")
+@cases(area=long_values)
+def test_read_from_inside_a_value_is_refused_or_right(slave, area):
+    span = scratch(slave, area, 2 * area.step)
+    slave.write(span.table, span.address, values := distinct(area.table, span.count))
+    observe = f"{area.table}/{area.name}/read-from-inside-a-value"
+    answer = expect(slave, Read(span.table, span.address + 1, 2), MAY_REFUSE, observe=observe)
+    if answer.outcome is Outcome.ACCEPTED and list(answer.values) != values[1:3]:
+        raise slave.wrong_value(f"read other values from {span.address + 1} on than were written")
 
 
 @source(Subject.MAP)
@@ -280,6 +297,33 @@ def test_both_areas_show_one_memory(slave, pair):
         expect_values(
             slave, other.table, other.addresses_of(cells).start, views[other], f"after a write to {area.table}"
         )
+
+
+def twins(port):
+    """Areas of the two tables of one width that have addresses in common, and show other cells there."""
+    return {
+        f"{name}/beside/{other_name}": (area, other)
+        for name, area in writable_areas(port).items()
+        for other_name, other in areas(port).items()
+        if port.profile.lists_every_function and other.table.bits == area.table.bits and not other.table.writable
+        if (shared := overlap(area.addresses, other.addresses))
+        and (area.kind, area.cells(shared)) != (other.kind, other.cells(shared))
+    }
+
+
+@source(Subject.MAP)
+@cases(pair=twins)
+def test_same_address_of_the_other_table_is_other_memory(slave, pair):
+    area, other = pair
+    both = (overlap(run, other.addresses) for run in free_runs(slave.endpoint, area))
+    if not (run := next(filter(None, both), None)):
+        raise no_room(slave, area, 1)
+    values = slave.read(area.table, run.start)
+    for _ in range(TRIES):  # an input may happen to follow for a moment
+        slave.write(area.table, run.start, values := inverted(area.table, values))
+        if slave.read(other.table, run.start) != values:
+            return
+    raise slave.wrong_value(f"shows in {other.table} {run.start} whatever is written to {area.table} {run.start}")
 
 
 @source(Subject.MAP)

@@ -51,14 +51,19 @@ def test_block_read_agrees_with_single_reads(device, run):
 
 def first_long_value(port, registers):
     long = (each for each in registers if each.type.width > 1 and is_readable(port, each))
-    return None if port.profile.whole_values else next(long, None)
+    return None if port.profile.whole_values else min(long, key=lambda each: each.live, default=None)
 
 
 @cases(register=by_table(first_long_value))
 def test_part_of_a_value_can_be_read(device, register):
     for address in register.span.addresses[:2]:
         what = f"a read of one word of {register.name}; if it may refuse that, set whole_values: on"
-        expect(device, Read(register.table, address), (Outcome.ACCEPTED,), what)
+        before = device.words_of([register])[register]
+        (word,) = expect(device, Read(register.table, address), (Outcome.ACCEPTED,), what).values
+        evidence, right = device.last, before[address - register.address]
+        if word != right and not register.live and device.words_of([register])[register] == before:
+            headline = f"gives {word:04X}H for a word of {register.name} alone, and {right:04X}H in the whole"
+            raise device.fault(headline, exchange=evidence)
 
 
 def block_writes_before_a_gap(port):

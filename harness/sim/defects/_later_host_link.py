@@ -1,12 +1,11 @@
 """Slips in a host link port's handshake, buffers, number formats and address arithmetic."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from harness.catalog.host_link import BANK_SIZE, LEGACY, Part, Place
-from harness.protocols.host_link import BAD_COMMAND, NO_COMMENT, WRITE_PROTECTED, Format
+from harness.protocols.host_link import BAD_COMMAND, NO_COMMENT, Format
 from harness.sim.defects.defect import Defect, Sound, wraps
 from harness.sim.defects.host_link import _any, _banked, _ethernet, _linked, _numbered, _serial, _timed
 from harness.sim.devices._host_link import Refused
@@ -18,10 +17,6 @@ _COMMAND_HEAD = 32  # room for the name, the operand and the count
 
 def _has_timer_run(port: Endpoint) -> bool:
     return _timed(port) and any(len(run) > 1 for run in port.program.used_runs("T"))
-
-
-def _has_protected_timer(port: Endpoint) -> object:
-    return port.device.program.write_protected and port.program.used_runs("T")
 
 
 def _has_xym_comment(port: Endpoint) -> bool:
@@ -79,12 +74,6 @@ def _steps_index_registers_by_two(_: object, sound: Sound, place: Place, part: P
     if place.operand.name != "Z" or place.format.bits != 32:
         return sound(place, part, count)
     return [(sound(place.after(2 * at), part, 1) or [0])[0] for at in range(count)]
-
-
-def _protects_current_values(_: object, sound: Sound, place: Place, part: Part, values: Sequence[int]) -> None:
-    if place.operand.kind.prefix in ("T", "C") and part is Part.CURRENT:
-        raise Refused(WRITE_PROTECTED)
-    sound(place, part, values)
 
 
 def _finds_comments_by_name(_: object, sound: Sound, place: Place) -> Any:
@@ -171,12 +160,6 @@ DEFECTS = (
         "RDS of Z in .D or .L takes every second register",
         _any,
         wraps("logic.load", _steps_index_registers_by_two),
-    ),
-    Defect(
-        "protection-covers-current-values",
-        "a write-protected program refuses the current value of a timer or a counter too",
-        _linked(_has_protected_timer),
-        wraps("logic.store", _protects_current_values),
     ),
     Defect(
         "comment-not-found-by-xym",

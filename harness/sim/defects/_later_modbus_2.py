@@ -115,11 +115,6 @@ def _narrows_before_check(port: Any, sound: Sound, table: Table, address: int, v
     sound(table, address, [narrowed(at, value) for at, value in enumerate(values, address)])
 
 
-def _checks_lock_by_mask(_: object, sound: Sound, parameter: Parameter, value: int) -> None:
-    if parameter.name != "LOCK" or value & ~0x1111:
-        sound(parameter, value)
-
-
 def _compares_set_point_unsigned(_: object, sound: Sound, parameter: Parameter, value: int) -> None:
     sound(parameter, value & 0xFFFF if parameter.set_point else value)
 
@@ -141,14 +136,6 @@ def _decodes_low_address_byte(_: object, sound: Sound, pdu: bytes) -> bytes:
 def _any_command_is_manual(port: Any, sound: Sound, command: int) -> None:
     sound(command)
     port.logic.manual = command != Command.AUTOMATIC
-
-
-def _carries_sixties(_: object, sound: Sound, parameter: Parameter, value: int) -> None:
-    """It keeps a segment's time as a count of the smaller unit, and shows it as two pairs of digits."""
-    if parameter.name.startswith("TM") and value < 5900:
-        larger, smaller = divmod(value // 100 * 60 + value % 100, 60)
-        value = larger * 100 + smaller
-    sound(parameter, value)
 
 
 def _picks_group_by_start(port: Any, sound: Sound, table: Table, address: int, count: int) -> list[int]:
@@ -225,12 +212,6 @@ DEFECTS = [
         wraps("logic.store", _narrows_before_check),
     ),
     Defect(
-        "lock-checked-by-mask",
-        "LOCK takes any four digits of 0 and 1, not only its six codes",
-        _kce_allowing(Hazard.SETTINGS),
-        wraps("logic.check_setting", _checks_lock_by_mask),
-    ),
-    Defect(
         "negative-set-point-refused",
         "a negative set point is refused though PVLO lies below it",
         _programmed,
@@ -253,12 +234,6 @@ DEFECTS = [
         "run, stop, hold and skip also switch manual output on",
         _programmed,
         wraps("logic.obey", _any_command_is_manual),
-    ),
-    Defect(
-        "segment-time-carries-at-60",
-        "a segment's time whose last two digits are 60 or more reads back 40 higher",
-        _programmed,
-        wraps("logic.apply", _carries_sixties),
     ),
     Defect(
         "block-from-below-shows-group-1",

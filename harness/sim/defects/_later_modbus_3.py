@@ -15,8 +15,6 @@ from harness.sim.defects._tcp_fits import serial
 from harness.sim.defects.defect import Defect, Sound, around, wraps
 from harness.testbed.endpoints import Endpoint
 
-_SHIFT_BITS = 32  # a processor takes the count of a shift modulo this
-
 
 def _may_cycle(port: Endpoint) -> object:
     return port.device.power and port.permissions.allows(Hazard.POWER)
@@ -32,11 +30,6 @@ def _ends_differ_in_both_words(parameter: Parameter) -> bool:
         return False
     low, high = map(parameter.encode, ends(parameter))
     return not is_valid(parameter, parameter.decode([high[0], low[1]]))
-
-
-def _is_short_list(parameter: Parameter) -> bool:
-    is_word = parameter.type.name in ("u16", "s16")
-    return is_word and isinstance(parameter.values, tuple) and all(0 <= it < _SHIFT_BITS for it in parameter.values)
 
 
 def _is_stored_signed_byte(parameter: Parameter) -> bool:
@@ -66,12 +59,6 @@ def _checks_float_without_sign(_: object, sound: Sound, parameter: Parameter, wo
     """It compares the exponent and the fraction as a whole number."""
     value: Any = parameter.decode(words)
     return words if _is_positive_float(parameter) and is_valid(parameter, -value) else sound(parameter, words)
-
-
-def _checks_list_by_shift(_: object, sound: Sound, parameter: Parameter, words: list[int]) -> object:
-    """It tests bit `value` of a mask of the listed values."""
-    is_listed = parameter.access is Access.READ_WRITE and _is_short_list(parameter)
-    return words if is_listed and is_valid(parameter, words[0] % _SHIFT_BITS) else sound(parameter, words)
 
 
 def _returns_after_first_value(port: Any) -> None:
@@ -142,12 +129,6 @@ DEFECTS = [
         "a float takes the negative of any valid value",
         _can_change(_is_positive_float),
         wraps("logic.check_setting", _checks_float_without_sign),
-    ),
-    Defect(
-        "listed-values-repeat-at-32",
-        "a register with a list of values also takes each of them plus a multiple of 32",
-        _can_change(_is_short_list),
-        wraps("logic.check_setting", _checks_list_by_shift),
     ),
     Defect(
         "block-stores-first-value-only",

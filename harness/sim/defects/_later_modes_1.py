@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from harness.catalog.czk_master import Error, Helper
+from harness.catalog.czk_master import Error
 from harness.catalog.kv_control import Change, Master, Slave
 from harness.protocols.framing import crc16
 from harness.protocols.modbus import BROADCAST, CLEAR_COUNTERS, Diagnostic, Function, Table, WriteMany
@@ -15,7 +15,6 @@ from harness.sim.ports._kv_master import KvMasterPort
 from harness.sim.ports._kv_slave import KvSlavePort
 
 _MOST_READ_WORDS = 125
-_SLOW_TICK_MS = 100
 
 
 def _joins_words_unmasked(port: KvMasterPort, sound: Sound, length: int, skip: int = 0) -> Any:
@@ -111,11 +110,6 @@ def _stops_at_first_zero(port: KvSlavePort, sound: Sound, change: Change) -> Any
     return sound(replace(change, settings=change.settings[: wanted.index(0) + 1]) if 0 in wanted else change)
 
 
-def _counts_slow_ticks(port: CzkMasterPort, sound: Sound) -> Any:
-    asked = port.registers[Helper.TIMEOUT]
-    return (asked - asked % _SLOW_TICK_MS) / 1000 if asked > _SLOW_TICK_MS and port.station != BROADCAST else sound()
-
-
 def _sends_whole_words(_: object, sound: Sound) -> Any:
     request = sound()
     if isinstance(request, WriteMany) and len(request.data) % 2:
@@ -196,12 +190,6 @@ DEFECTS = (
         "the timing words after one that is 0 are not applied",
         slave,
         wraps("relays.take_settings", _stops_at_first_zero),
-    ),
-    Defect(
-        "adprw-timeout-in-tenths",
-        "the timeout is rounded down to a multiple of 100 ms",
-        helped,
-        wraps("patience", _counts_slow_ticks),
     ),
     Defect(
         "adprw-coils-in-whole-words",
