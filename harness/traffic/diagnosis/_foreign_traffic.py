@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from harness.catalog.host_link import COMMENT_LENGTH
 from harness.protocols import shapes
+from harness.protocols.modbus import BROADCAST
 from harness.traffic._record import Piece, Shape
 from harness.traffic.exchange import Exchange
 from harness.traffic.frames._dialects import HOST_LINK_COMMAND, Dialect, ModbusDialect
@@ -35,10 +36,10 @@ def foreign_request(dialect: Dialect, heard: bytes, sent: Sequence[bytes], stati
 
 
 def is_whole_reply(dialect: Dialect, heard: bytes, exchange: Exchange, station: int | None) -> bool:
-    """Whether the bytes are nothing but sound frames of that station, which no noise can make."""
+    """Whether the bytes are nothing but sound frames of that station or for all, which no noise can make."""
     frames = _frames(dialect, heard, dialect.body(exchange.sent))
     if isinstance(dialect, ModbusDialect):
-        frames = [each for each in frames if each.body[0] == station]
+        frames = [each for each in frames if each.body[0] in (station, BROADCAST)]
     return sum(each.end - each.start for each in frames) == len(heard)
 
 
