@@ -44,7 +44,7 @@ class ModbusWalk:
             return
         function = self._chance.choice(functions)
         span = self._part_of(room, self._profile.limits.get(function, 1))
-        values = [self._value(room) for _ in span.addresses]
+        values = [self._value(room, at) for at in span.addresses]
         request = self._profile.write_by(function, span, values)
         if function == Function.MASK_WRITE:
             request = MaskWrite(span.address, kept := self._chance.getrandbits(16), values[0])
@@ -83,10 +83,9 @@ class ModbusWalk:
         count = self._chance.randint(1, min(most, room.count, self._chance.choice((2, 5, room.count))))
         return Span(room.table, room.address + self._chance.randint(0, room.count - count), count)
 
-    def _value(self, room: Span) -> int:
-        return some_word(self._chance, self._held[room.table, self._chance.choice(room.addresses)]) % (
-            1 << room.table.bits
-        )
+    def _value(self, room: Span, address: int) -> int:
+        like = self._chance.choice((address, address, self._chance.choice(room.addresses)))
+        return some_word(self._chance, self._held[room.table, like]) % (1 << room.table.bits)
 
     def _keep(self, span: Span, values: list[int]) -> None:
         self._held.update(((span.table, at), value) for at, value in zip(span.addresses, values, strict=True))

@@ -1,8 +1,8 @@
 """Gathers the failed checks of each port by their likely cause, so that one defect is reported once.
 
 It goes by the words of the failures, in three steps of falling certainty: the same symptom, the same subject, and
-the same manner in many places. A fault of the line, such as a stray byte, is joined with nothing else: it says nothing
-about what the checks that it took down are for.
+the same manner in one topic or in many places. A fault of the line, such as a stray byte, says nothing about what the
+checks that it took down are for, so it is joined with no other kind.
 """
 
 import re
@@ -18,7 +18,7 @@ from harness.protocols.framing import crc16
 _FAULTS_OF_THE_LINE = {
     "stray bytes": re.compile("sent bytes after its reply()"),
     "late": re.compile("(?:answered late|sent bytes after the harness had stopped waiting)()"),
-    "malformed": re.compile("sent a malformed reply to .*: ([^:;]*)"),
+    "malformed": re.compile("sent a malformed reply to (?!.*, damaged).*: ([^:;]*)"),
     "limit": re.compile(r"takes a count of at most \d+ in function()"),
 }
 _DEVICE = re.compile(r"^.*? on bus .*?\) ")
@@ -28,14 +28,16 @@ _CELL = re.compile(r"\b[A-Z]{1,3}[0-9][0-9A-F]*(\.[USDLH])?\b(?<!\bE\d)")
 _NUMBERS = re.compile(r"(?<!exception )(?<!function )(?<!\w)[-+]?[0-9][0-9A-F]*H?\b|\b[0-9A-F]{4}H")
 _PARTICULARS = re.compile(r"'.*'|\S*\d\S*|\b[A-F]{2}\b|\W")
 _CONTROL_REGISTER = re.compile(r"C[RM]\d+ \(([^)]*)\)")
-_DURATION = re.compile(r"has an? (\w+ \w+) .*# ms")
-_EVENT_COUNT = re.compile(r"\(event counter\)|# events")
+_DURATION = re.compile(r"has an? (timeout|\w+ \w+) .*# ms")
+_EVENT_COUNT = re.compile(r"event counter|# events")
 _BIT_TABLE = re.compile(r"\b(coils|inputs)\b")
+_QUERY = re.compile(r"\?[KME]")
 _STATUS = re.compile(r"shows status (\S+)")
 _OCCASION = re.compile(" (?:after|when|while|though|with|for) ")
 _WRONG_VALUE = re.compile(
-    r"holds |reports |does not (hold|read)|did not read|gave #|read other values|did not read what"
+    r"holds |reports |does not (hold|read)|did not read|gave #|gave a wrong reply|read other values|did not read what"
 )
+_SILENT = ("did not ", "stopped answering", "missed the next request", "stayed deaf", "met a gap")
 _ROW = re.compile(r"\n  (sent|expected) +(.*)")
 _ERROR_CODE = re.compile(r"exception [0-9A-F]{2}|E\d")
 _ERROR_REPLY = re.compile(rf"gave ({_ERROR_CODE.pattern})")
@@ -46,10 +48,12 @@ _MBAP_FRAME = re.compile(
 _LIMITS = re.compile(r"\n  testbed   limits: \{(.*)\}")
 # These serve checks of every kind, so two failures that have one in common need not be related.
 _EVERYDAY_REQUESTS = {"", "01", "03", "06", "RD", "RDS", "WR", "WRS"}
+_EVERYDAY_REGISTERS = {"error code", "done", "read request", "receive complete"}
 _EVERYDAY_WORDS = re.compile(r".{,4}|after|refused|write|shows|takes|every|starts|request|frame|rises|limit|range")
 _EVERYDAY_LABELS = re.compile(r"[\d-]*|holding|coils|input.*|0[136]H|\.U|[A-Z]{1,2}|RDS?|WRS?|.*(ending|byte-unit)")
 _NAMED = re.compile(r"(?<=function )[0-9A-F]{2}H|\b[a-z]+-[a-z]+\b|\b[A-Z][A-Z0-9-]+(?= = )")
-_MANY_PLACES = 3
+_MIXES = re.compile("^mixed-|^each-.*(starts-afresh|may-follow-each|what-is-its-own)")
+_MANY_PLACES, _MANY_CHECKS = 3, 10
 _OF_A_REGISTER = ("value-is-valid", "range-ends")
 
 
@@ -92,6 +96,7 @@ def find_causes(failures: Iterable[Failure]) -> list[Found]:
     found: list[Found] = []
     for groups in by_port.values():
         groups = _joined(_joined(_joined(groups, _symptoms), _subjects), _manners, least=_MANY_PLACES)
+        groups = _with_walks_placed(_joined(groups, _manners_in_a_topic))
         found += map(_described, groups)
     return sorted(found, key=lambda each: -len(each.checks))
 
@@ -105,7 +110,7 @@ def gist(message: str) -> str:
     """The same without the source, and without the addresses and values of this one case."""
     said = re.sub("a valid (request|command): ", "", _SOURCE.sub("", without_device(message)))
     said = _NAMES_READ.sub(r"\1", said)
-    return re.sub(r"#([ ,]+#)+", "#", _NUMBERS.sub("#", _CELL.sub("#", said)))
+    return re.sub(r"#([ ,.]+#)+", "#", _NUMBERS.sub("#", _CELL.sub("#", said)))
 
 
 def _joined(groups: list[_Group], traits_of: _Traits, least: int = 2) -> list[_Group]:
@@ -149,8 +154,12 @@ def _subjects(failure: Failure) -> Iterator[Hashable]:
         yield "duration", duration[1]
     if _EVENT_COUNT.search(failure.gist):
         yield "event counter"
+    if query := _QUERY.search(failure.gist):
+        yield "request", query[0]
+    if "(device busy)" in failure.gist:
+        yield "busy"
     if register := _CONTROL_REGISTER.search(without_device(failure.message)):
-        yield "register", register[1]
+        yield "register", register[1], register[1] in _EVERYDAY_REGISTERS and failure.topic
     if not _WRONG_VALUE.match(failure.gist):
         yield "state", _OCCASION.split(failure.gist)[0]
     sent = _REQUEST_KIND.match(_without_mbap(failure.rows.get("sent", "")))
@@ -170,19 +179,42 @@ def _without_mbap(sent: str) -> str:
 def _manners(failure: Failure) -> Iterator[Hashable]:
     if failure.fault_of_the_line:
         return
-    if _WRONG_VALUE.match(failure.gist):
+    got = _ERROR_REPLY.match(failure.gist)
+    if failure.rows.get("expected") == "silence" or ", damaged" in failure.gist:
+        yield "answers"
+    elif not got and _ERROR_CODE.match(failure.rows.get("expected", "")) and not failure.gist.startswith(_SILENT):
+        yield "accepts"
+    elif _WRONG_VALUE.match(failure.gist):
         yield "wrong value", bool(_BIT_TABLE.search(failure.check + failure.message.partition("\n")[0]))
-    elif got := _ERROR_REPLY.match(failure.gist):
+    elif got:
         yield "gave", got[1]
-    elif failure.gist.startswith(("did not ", "stopped answering")):
+    elif failure.gist.startswith(_SILENT):
         yield "silent"
+
+
+def _manners_in_a_topic(failure: Failure) -> Iterator[Hashable]:
+    yield from ((failure.topic, manner) for manner in _manners(failure))
+
+
+def _with_walks_placed(groups: list[_Group]) -> list[_Group]:
+    """A check that mixes all kinds of request fails for many defects, so it joins a large or similar cause."""
+    walks = [group for group in groups if all(_MIXES.search(each.test) for each in group)]
+    placed = [group for group in groups if group not in walks]
+    for walk in walks:
+        manners = {manner for each in walk for manner in _manners(each)}
+        alike = (it for it in placed if len(it) > _MANY_CHECKS or any(manners & {*_manners(each)} for each in it))
+        if group := max(alike, key=len, default=None):
+            group += walk
+        else:
+            placed.append(walk)
+    return placed
 
 
 def _described(group: _Group) -> Found:
     # If only a few registers fail their plainest checks, that says more than the block request that met them.
     by_test = ([each for each in group if each.test == test and not each.fault_of_the_line] for test in _OF_A_REGISTER)
     telling = next((each for each in by_test if 0 < len(each) <= _MANY_PLACES), group)
-    shown = min(telling, key=lambda each: each.length)
+    shown = min(telling, key=lambda each: (bool(_MIXES.search(each.test)), each.length))
     limits: dict[int, int] = {}
     for row in (row for each in group for row in _LIMITS.findall(each.message)):
         for code, limit in (map(int, pair) for pair in re.findall(r"(\d{1,5}): (\d{1,5})", row)):

@@ -56,7 +56,7 @@ def test_each_command_may_follow_each(plc):
 
 
 @page("frames")
-@cases(steps=lambda port: {"short": 60, "long": 200})
+@cases(steps=lambda port: {"short": 60, "long": 300})
 def test_mixed_commands_leave_what_was_written(plc, steps):
     HostLinkWalk(plc, seed=steps).go(steps)
 

@@ -3,7 +3,6 @@
 from harness.catalog.kv_control import TICK, Master
 from harness.catalog.sources import KV_NANO_SERIAL
 from harness.checks import cases, source
-from harness.checks._declare import require_time
 from harness.checks._masters import with_bad_checksum
 from harness.checks._timing import margin
 from harness.checks.master_cases import CASES
@@ -73,8 +72,6 @@ def test_long_wait_does_not_wrap_round(kv_master, setting, ticks):
 @page
 @phases
 def test_longest_wait_is_not_cut_to_a_byte(kv_master, setting):
-    if setting is Master.BROADCAST_DELAY:
-        require_time("it waits for seconds")
     until = begin_wait(kv_master, setting, setting.values[-1])
     expect_waiting(kv_master, setting, setting.values[-1], PAST_A_BYTE, until)
     kv_master.release()

@@ -59,6 +59,8 @@ def test_write_is_stored(slave, function, size):
         patterns = [other_values(slave, span, slave.read(table, span.address, span.count))]
     else:
         patterns = [pattern := distinct(table, span.count), inverted(table, pattern)]
+        if not size:  # for firmware that compares a part of the block, so as to skip the write
+            patterns.append(patterns[-1][:-1] + pattern[-1:])
     for values in patterns:
         slave.call(write_request(function, span.address, values))
         expect_values(slave, table, span.address, values, f"after function {function:02X}H wrote {span.count}")

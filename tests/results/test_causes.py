@@ -143,3 +143,21 @@ def test_transaction_number_is_not_taken_for_a_function():
     first = failure("one", "accepted it", f"00 2A {mask}")
     assert len(find_causes([first, failure("two", "did not answer", f"00 2A {coils}")])) == 2
     assert len(find_causes([first, failure("two", "did not answer", f"00 2B {mask}")])) == 1
+
+
+@pytest.mark.parametrize("defect", ["request-crc-ends-in-ff", "slow-to-listen"])
+def test_lost_request_is_not_taken_for_a_limit(tmp_path, defect):
+    bench = bench_of(it=slave("KV-N40DT" if "crc" in defect else "KCE", simulation={"defects": [defect]}))
+    failed = run(tmp_path, bench, *NO_ALLURE, "-k", "has_no_hole or up_to_the_limit").having("failed")
+    assert failed
+    assert not any("takes a count of at most" in message for message in failed.values())
+
+
+def test_walk_joins_a_cause_that_fails_as_it_does_and_no_other():
+    def causes(words):
+        said = {"sequences/short/mixed-requests": "holds 1, not 2, in D0 after a series", "functions/mask": words}
+        return find_causes(Failure(f"it/bus/{name}", "it/bus", f"it (CZK3 on bus a) {it}") for name, it in said.items())
+
+    (cause,) = causes("holds 3, not 4, in D1 after a mask write")
+    assert cause.checks[0] == "it/bus/functions/mask"
+    assert len(causes("did not answer a mask write")) == 2

@@ -15,7 +15,7 @@ class TrueLimits:
         self._is_accepted = is_accepted
 
     def find(self, refused: Request) -> int | None:
-        """None unless the count is why. It sends only parts of the refused request, so it writes nothing new."""
+        """None unless the count is why. It writes only parts of the refused request, so nothing new."""
         try:
             request = decode_request(refused.pdu)
             block = request.write if isinstance(request, ReadWrite) else request
@@ -45,9 +45,14 @@ class TrueLimits:
         while refused - taken > 1:
             middle = (taken + refused) // 2
             taken, refused = (middle, refused) if takes(0, middle) else (taken, middle)
-        # Otherwise an address was refused, or the refusal does not come again.
-        if takes(1, taken) and not takes(0, refused):
+        # Otherwise it was an address, one frame's bytes or bad luck that was refused.
+        other_start = int(refused < block.count or (isinstance(block, Read) and self._may_read_one_more(block)))
+        if takes(1, taken) and not takes(0, refused) and not takes(other_start, refused):
             self.found[request.function] = taken
+
+    def _may_read_one_more(self, read: Read) -> bool:
+        area = self._profile.area_at(read.table, read.address)
+        return bool(area and read.address + read.count in area.addresses and not self._profile.registers)
 
 
 def limits_line(limits: Mapping[int, int]) -> str:
