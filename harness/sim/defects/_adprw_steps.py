@@ -1,9 +1,11 @@
 """Defects of the CZK's ADPRW that show while it runs, in the next instruction, or on one row of a table."""
 
+from typing import Any
+
 from harness.catalog.czk_master import LAST_REGISTER, Error, Helper, Status
-from harness.protocols.modbus import BROADCAST, Read
-from harness.sim.defects._kv_master_steps import first_byte_stops_timeout, keeps_idle_bytes
-from harness.sim.defects.czk_master import helped
+from harness.protocols.modbus import BROADCAST, Read, Table
+from harness.sim.defects._master_patches import first_byte_stops_timeout, keeps_idle_bytes
+from harness.sim.defects._mode_fits import adprw, helped
 from harness.sim.defects.defect import Defect, Patch, Sound, wraps
 from harness.sim.ports._czk_master import BadOperand, CzkMasterPort
 
@@ -56,6 +58,25 @@ def _refuses_last_register(port: Port, sound: Sound) -> object:
     return sound()
 
 
+def _bad_operand_sends_last(port: CzkMasterPort, sound: Sound, code: int) -> None:
+    if code == Error.BAD_COUNT and port.pdu and port.registers[Helper.RETRIES]:
+        port.send(port.frame())
+    sound(code)
+
+
+def _retry_loses_pointer(port: CzkMasterPort, sound: Sound, table: Table, values: tuple[int, ...]) -> None:
+    """Only the first try keeps the pointer to the data."""
+    if not port.retried:
+        sound(table, values)
+
+
+def _keeps_timed_out(port: Any, sound: Sound, *code: int) -> None:
+    before = port.status & Status.TIMED_OUT
+    sound(*code)
+    port.status |= before
+    port.show()
+
+
 _PATCHES: dict[str, tuple[str, Patch]] = {
     "busy-drops-in-retry": ("busy does not hold through the retries", _toggles_at_first_retry(Status.BUSY)),
     "error-in-retry": ("M8402 rises while busy holds through the retries", _toggles_at_first_retry(Status.ERROR)),
@@ -76,4 +97,31 @@ _PATCHES: dict[str, tuple[str, Patch]] = {
         wraps("end", lambda _, sound, code: sound(20302 if code == 20602 else code)),
     ),
 }
-DEFECTS = tuple(Defect(f"adprw-{name}", summary, helped, patch) for name, (summary, patch) in _PATCHES.items())
+
+DEFECTS = (
+    *(Defect(f"adprw-{name}", summary, helped, patch) for name, (summary, patch) in _PATCHES.items()),
+    Defect(
+        "adprw-long-timeout-wraps",
+        "a timeout above 6.55 s wraps round",
+        helped,
+        wraps("patience", lambda _, sound: sound() % 6.5536),
+    ),
+    Defect(
+        "adprw-bad-operand-sends-last",
+        "with retries set, a bad count sends the request before it again",
+        helped,
+        wraps("end", _bad_operand_sends_last),
+    ),
+    Defect(
+        "adprw-retry-reply-not-stored",
+        "a read that succeeds on a retry stores nothing",
+        helped,
+        wraps("store", _retry_loses_pointer),
+    ),
+    Defect(
+        "adprw-timed-out-kept",
+        "the next instruction does not clear M8409",
+        adprw,
+        lambda port: [wraps(step, _keeps_timed_out)(port) for step in ("begin", "end")],
+    ),
+)

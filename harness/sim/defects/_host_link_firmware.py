@@ -7,8 +7,8 @@ from itertools import count
 
 from harness.catalog.host_link import Place
 from harness.protocols.host_link import BAD_COMMAND, COMMAND_END, Format, is_error
+from harness.sim.defects._host_link_patches import any_link, hears, numbered, renders, serial_link
 from harness.sim.defects.defect import Defect, Patch, Sound, wraps
-from harness.sim.defects.host_link import _any, _hears, _numbered, _renders, _serial
 from harness.sim.devices._host_link import Refused
 from harness.sim.ports._host_link import HostLinkPort
 
@@ -164,150 +164,165 @@ def _opens_on_any_cr(port: HostLinkPort, line: str) -> object:
 
 DEFECTS = (
     Defect(
-        "pieces-dropped", "a command that arrives in pieces loses its start", _any, wraps("take_in", _forgets_pieces)
+        "pieces-dropped",
+        "a command that arrives in pieces loses its start",
+        any_link,
+        wraps("take_in", _forgets_pieces),
     ),
     Defect(
-        "third-piece-overwrites", "a command may arrive in two pieces only", _any, wraps("take_in", _keeps_one_piece)
+        "third-piece-overwrites",
+        "a command may arrive in two pieces only",
+        any_link,
+        wraps("take_in", _keeps_one_piece),
     ),
-    Defect("late-line-feed-kept", "a late line feed is not ignored", _any, _takes_in(_skips_line_feed_only_at_once)),
-    Defect("empty-line-hangs", "an empty junk line hangs it", _any, _hangs_on(lambda line: not line)),
-    Defect("nul-hangs", "a junk line with NUL hangs it", _any, _hangs_on(lambda line: "\0" in line)),
-    Defect("xoff-mutes", "XOFF in a junk line stops its replies", _serial, _hangs_on(lambda line: _XOFF in line)),
-    Defect("ff-ends-input", "FF in a junk line is the end of input", _any, _hangs_on(lambda line: "\xff" in line)),
+    Defect(
+        "late-line-feed-kept", "a late line feed is not ignored", any_link, _takes_in(_skips_line_feed_only_at_once)
+    ),
+    Defect("empty-line-hangs", "an empty junk line hangs it", any_link, _hangs_on(lambda line: not line)),
+    Defect("nul-hangs", "a junk line with NUL hangs it", any_link, _hangs_on(lambda line: "\0" in line)),
+    Defect("xoff-mutes", "XOFF in a junk line stops its replies", serial_link, _hangs_on(lambda line: _XOFF in line)),
+    Defect("ff-ends-input", "FF in a junk line is the end of input", any_link, _hangs_on(lambda line: "\xff" in line)),
     Defect(
         "bit-7-stripped",
         "a junk line loses bit 7 and becomes a command",
-        _any,
+        any_link,
         _takes_in(lambda data: bytes(byte & 0x7F for byte in data)),
     ),
     Defect(
         "overlong-line-hangs",
         "an overlong junk line overruns its buffer",
-        _any,
+        any_link,
         wraps("receive", _overruns_its_buffer),
     ),
     Defect(
         "command-length-64-lost",
         "a command whose length fills a 64-byte buffer is lost",
-        _any,
+        any_link,
         wraps("receive", lambda _, sound, line: None if len(line) == 63 else sound(line)),
     ),
     Defect(
         "command-length-256-empty",
         "a command length of 256 is taken for 0",
-        _any,
+        any_link,
         wraps("receive", lambda _, sound, line: sound("" if len(line) == 256 else line)),
     ),
     Defect(
         "command-length-1024-cut",
         "a command whose length fills a 1024-byte block loses its last digit",
-        _any,
+        any_link,
         wraps("receive", lambda _, sound, line: sound(line[:-1] if len(line) == 1024 else line)),
     ),
     Defect(
         "reply-length-128-cut",
         "a reply whose length fills a 128-byte buffer loses its LF",
-        _any,
+        any_link,
         _frames(lambda frame: frame[:-1] if len(frame) == 128 else frame),
     ),
     Defect(
         "reply-length-256-lost",
         "a reply length of 256 is taken for 0",
-        _any,
+        any_link,
         wraps("transmit", lambda _, sound, data, delay: len(data) == 256 or sound(data, delay)),
     ),
     Defect(
         "reply-length-1024-repeats",
         "a reply whose length fills a 1024-byte block gets its end twice",
-        _any,
+        any_link,
         _frames(lambda frame: frame + b"\r\n" * (len(frame) == 1024)),
     ),
-    Defect("refusal-counter-wraps", "the 256th refusal in a long run is lost", _any, _fails_in_a_run(r">E\d$", 256)),
-    Defect("registration-leaks", "a long run of registrations uses up memory", _any, _fails_in_a_run("^MWS", 256)),
-    Defect("stale-suffix", "a read that follows one in .H keeps the format", _any, _after(_stale_suffix)),
-    Defect("stale-sign", "a write that follows a negative one keeps the sign", _any, _after(_stale_sign)),
-    Defect("stale-count", "RD that follows RDS keeps the count", _any, _after(_stale_count)),
-    Defect("stale-tail", "a command that follows a refused one keeps its tail", _any, _after(_stale_tail)),
+    Defect(
+        "refusal-counter-wraps", "the 256th refusal in a long run is lost", any_link, _fails_in_a_run(r">E\d$", 256)
+    ),
+    Defect("registration-leaks", "a long run of registrations uses up memory", any_link, _fails_in_a_run("^MWS", 256)),
+    Defect("stale-suffix", "a read that follows one in .H keeps the format", any_link, _after(_stale_suffix)),
+    Defect("stale-sign", "a write that follows a negative one keeps the sign", any_link, _after(_stale_sign)),
+    Defect("stale-count", "RD that follows RDS keeps the count", any_link, _after(_stale_count)),
+    Defect("stale-tail", "a command that follows a refused one keeps its tail", any_link, _after(_stale_tail)),
     Defect(
         "stale-error",
         "MWR that follows E0 is refused too",
-        _any,
+        any_link,
         _after(
             lambda _, reply, command: "QQ" if command == "MWR" and is_error(reply) and reply != BAD_COMMAND else command
         ),
     ),
-    Defect("value-octal", "a value with leading zeros is octal", _any, _parses(_octal)),
-    Defect("count-octal", "a count with leading zeros is octal", _any, _hears(r"^(RDS \S+) 0+10$", r"\1 8")),
-    Defect("value-overflows-32-bits", "a 16-bit value overflows at 32 bits into range", _any, _wraps_at(32)),
-    Defect("value-overflows-64-bits", "a value overflows at 64 bits into range", _any, _wraps_at(64)),
-    Defect("number-overflows", "a cell's number overflows at 32 bits", _any, _number_wraps(r"^(RD DM)(\d+)$", 32)),
-    Defect("count-overflows", "a count overflows at 16 bits", _any, _number_wraps(r"^(RDS \S+ )(\d+)$", 16)),
+    Defect("value-octal", "a value with leading zeros is octal", any_link, _parses(_octal)),
+    Defect("count-octal", "a count with leading zeros is octal", any_link, hears(r"^(RDS \S+) 0+10$", r"\1 8")),
+    Defect("value-overflows-32-bits", "a 16-bit value overflows at 32 bits into range", any_link, _wraps_at(32)),
+    Defect("value-overflows-64-bits", "a value overflows at 64 bits into range", any_link, _wraps_at(64)),
+    Defect("number-overflows", "a cell's number overflows at 32 bits", any_link, _number_wraps(r"^(RD DM)(\d+)$", 32)),
+    Defect("count-overflows", "a count overflows at 16 bits", any_link, _number_wraps(r"^(RDS \S+ )(\d+)$", 16)),
     Defect(
         "value-ends-at-letter",
         "a malformed decimal value ends at its first letter",
-        _any,
+        any_link,
         _parses(lambda form, word: re.sub(r"(?<=\d)[A-Z].*", "", word) if form.base == 10 else word),
     ),
     Defect(
         "bare-sign-is-zero",
         "a malformed value of a sign alone is 0",
-        _any,
+        any_link,
         _parses(lambda _, word: "0" if word in ("+", "-") else word),
     ),
     Defect(
         "minus-zero-is-minimum",
         "minus zero is stored as the sign bit",
-        _any,
+        any_link,
         _parses(lambda form, word: str(form.values.start) if word == "-0" else word),
     ),
-    Defect("number-ends-at-letter", "a malformed number ends at a letter", _any, _hears(r"^(RD DM\d+)[A-Z]$", r"\1")),
-    Defect("name-by-prefix", "a malformed command is known by its start", _any, _hears(r"^(\?K)\w+", r"\1")),
     Defect(
-        "hex-digit-table", "the hex digit D is sent as B", _any, _renders(Format.H, lambda it: it.replace("D", "B"))
+        "number-ends-at-letter", "a malformed number ends at a letter", any_link, hears(r"^(RD DM\d+)[A-Z]$", r"\1")
+    ),
+    Defect("name-by-prefix", "a malformed command is known by its start", any_link, hears(r"^(\?K)\w+", r"\1")),
+    Defect(
+        "hex-digit-table", "the hex digit D is sent as B", any_link, renders(Format.H, lambda it: it.replace("D", "B"))
     ),
     Defect(
         "power-of-ten-digit",
         "a value that is a power of ten loses its carry digit",
-        _any,
-        _renders(Format.D, lambda text: re.sub("01(0{4,})$", lambda found: "00:" + found[1][1:], text)),
+        any_link,
+        renders(Format.D, lambda text: re.sub("01(0{4,})$", lambda found: "00:" + found[1][1:], text)),
     ),
     Defect(
         "long-write-half-done",
         "a long write that is refused for its last value stores its first block",
-        _any,
+        any_link,
         wraps("logic.access", _stores_in_blocks),
     ),
     Defect(
         "refused-table-half-registered",
         "a refused registration leaves its first entries in the monitor table",
-        _any,
+        any_link,
         wraps("logic.register", _registers_one_by_one),
     ),
     Defect(
-        "read-spoils-monitor", "MWR that follows RDS shows its cell", _any, wraps("logic.read", _read_shares_the_table)
+        "read-spoils-monitor",
+        "MWR that follows RDS shows its cell",
+        any_link,
+        wraps("logic.read", _read_shares_the_table),
     ),
     Defect(
         "deselected-registers",
         "it registers the monitor table of another station's session",
-        _numbered,
+        numbered,
         _while_deselected(lambda port, line: line.startswith("MWS") and port.logic.respond(line) and None),
     ),
     Defect(
         "deselected-overruns",
         "a long command in another station's session hangs it",
-        _numbered,
+        numbered,
         _while_deselected(lambda port, line: _hang(port, len(line) > 256)),
     ),
     Defect(
         "deselected-finds-cr",
         "the operand CR in another station's session opens it",
-        _numbered,
+        numbered,
         _while_deselected(_opens_on_any_cr),
     ),
     Defect(
         "station-last-digit",
         "it ignores the tens digit of a station number",
-        _numbered,
+        numbered,
         wraps("open", lambda _, sound, number: sound(number and f"0{number[1]}")),
     ),
 )

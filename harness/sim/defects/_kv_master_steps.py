@@ -3,15 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from harness.catalog.hardware import Mode
 from harness.catalog.kv_control import TICK, Master, Register, Setting
 from harness.protocols.modbus import BROADCAST, EXCEPTION_FLAG, Malformed, Table, WriteOne
+from harness.sim.defects._master_patches import first_byte_stops_timeout, keeps_idle_bytes, unrequested
+from harness.sim.defects._mode_fits import kv_master
 from harness.sim.defects.defect import Defect, Patch, Sound, around, wraps
-from harness.sim.defects.relay_patches import driven
 from harness.sim.ports._kv_master import BadCommand, KvMasterPort
-from harness.sim.ports._modbus_master import MasterPort
 
-master = driven(Mode.MODBUS_MASTER)
 Port = KvMasterPort
 
 
@@ -86,31 +84,6 @@ def _abort_spares(is_running: Callable[[Port], object]) -> Patch:
     return wraps("release", release)
 
 
-def unrequested(setting: Setting) -> Patch:
-    """The port works by the word that the ladder fills, though it shows the applied one."""
-    return wraps(
-        "relays.seconds",
-        lambda port, sound, asked: (
-            asked.clamped(wanted) * TICK
-            if asked is setting and (wanted := port.relays.get(asked.wanted))
-            else sound(asked)
-        ),
-    )
-
-
-def keeps_idle_bytes(port: MasterPort) -> None:
-    """What came while no reply was awaited is still in the buffer when the next one comes."""
-    stale = bytearray()
-
-    def take_in(sound: Sound, data: bytes) -> None:
-        stale.extend(data)
-        if port.awaiting:
-            sound(bytes(stale))
-            stale.clear()
-
-    around(port, "take_in", take_in)
-
-
 def _listens_in_send_wait(port: Port, sound: Sound) -> None:
     sound()
     port._buffer, port.awaiting = b"", bool(port.relays.get(Master.BUSY))
@@ -125,13 +98,6 @@ def _shifts(setting: Setting, by: Callable[[Port], float]) -> Patch:
 
 def _send_wait(port: Port) -> float:
     return port.relays.applied[Master.SEND_WAIT] * TICK
-
-
-def first_byte_stops_timeout(port: MasterPort, sound: Sound, data: bytes) -> None:
-    if port.awaiting and not port.is_whole(data):
-        port._generation += 1
-    else:
-        sound(data)
 
 
 def _first_byte_restarts_timeout(port: Port, sound: Sound, data: bytes) -> None:
@@ -328,4 +294,5 @@ _PATCHES: dict[str, tuple[str, Patch]] = {
     ),
     "coil-by-low-byte": ("a coil is not on by the high byte alone", wraps("compose", _coil_by_low_byte)),
 }
-DEFECTS = tuple(Defect(f"master-{name}", summary, master, patch) for name, (summary, patch) in _PATCHES.items())
+
+DEFECTS = tuple(Defect(f"master-{name}", summary, kv_master, patch) for name, (summary, patch) in _PATCHES.items())

@@ -4,20 +4,20 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 
-from harness.protocols.framing import Encoding, crc16
+from harness.protocols.framing import crc16
 from harness.protocols.modbus import BROADCAST, Function, Malformed
 from harness.sim.defects._model_file_fits import if_listed, or_broadcasts, or_writes
+from harness.sim.defects._slave_patches import speaks_ascii, speaks_rtu
 from harness.sim.defects._tcp_fits import serial
 from harness.sim.defects.defect import Defect, Fits, Patch, Sound, around, wraps
-from harness.sim.defects.modbus_patches import plc, serves, slave, speaks
+from harness.sim.defects.modbus_patches import plc, serves, slave
 from harness.sim.ports._modbus_slave import ModbusPort
 
-_rtu, _ascii = speaks(Encoding.RTU), speaks(Encoding.ASCII)
-_rtu_memory = serves(0x03, 0x06, 0x10, room=64, among=lambda port: plc(port) and _rtu(port))
+_rtu_memory = serves(0x03, 0x06, 0x10, room=64, among=lambda port: plc(port) and speaks_rtu(port))
 
 
 def _rtu_coils(room: int) -> Fits:
-    return serves(0x01, 0x0F, room=room, among=lambda port: plc(port) and _rtu(port))
+    return serves(0x01, 0x0F, room=room, among=lambda port: plc(port) and speaks_rtu(port))
 
 
 def _hears(edit: Callable[[bytes], bytes]) -> Patch:
@@ -139,25 +139,25 @@ DEFECTS = (
     Defect(
         "xon-xoff-swallowed",
         "the byte values 11H and 13H in a request are lost",
-        _rtu,
+        speaks_rtu,
         _hears(lambda it: it[:2] + it[2:].translate(None, b"\x11\x13")),
     ),
     Defect(
         "escape-byte-swallowed",
         "a request loses the byte value 7DH",
-        _rtu,
+        speaks_rtu,
         _hears(lambda it: it.replace(b"\x7d", b"")),
     ),
     Defect(
         "request-crc-ends-in-00",
         "a request whose checksum ends in the byte value 00 is lost",
-        if_listed(_rtu, lambda port: port.profile.knows_its_map and not port.profile.whole_values),
+        if_listed(speaks_rtu, lambda port: port.profile.knows_its_map and not port.profile.whole_values),
         _hears(lambda it: it.rstrip(b"\0")),
     ),
     Defect(
         "request-crc-ends-in-ff",
         "a request whose checksum ends in the byte value FF is lost",
-        _rtu,
+        speaks_rtu,
         _hears(lambda it: it.rstrip(b"\xff")),
     ),
     Defect(
@@ -227,16 +227,19 @@ DEFECTS = (
         _rtu_memory,
         _sends(lambda it: it[:-1] if len(it) == 33 else it),
     ),
-    Defect("stale-buffer", "the last request fills up a cut frame", _rtu, _keeps_its_buffer),
-    Defect("lone-byte-kept", "a tiny frame of one byte stays in the buffer", _rtu, _keeps_a_lone_byte),
+    Defect("stale-buffer", "the last request fills up a cut frame", speaks_rtu, _keeps_its_buffer),
+    Defect("lone-byte-kept", "a tiny frame of one byte stays in the buffer", speaks_rtu, _keeps_a_lone_byte),
     Defect(
         "length-underflows",
         "a tiny frame of a station and its CRC hangs it",
-        _rtu,
+        speaks_rtu,
         _hangs_on(lambda it: len(it) == 3 and crc16(it) == b"\0\0"),
     ),
     Defect(
-        "empty-frame-hangs", "a tiny frame of a colon and CR LF hangs it", _ascii, _hangs_on(lambda it: it == b":\r\n")
+        "empty-frame-hangs",
+        "a tiny frame of a colon and CR LF hangs it",
+        speaks_ascii,
+        _hangs_on(lambda it: it == b":\r\n"),
     ),
     Defect(
         "function-before-checksum",
@@ -259,53 +262,57 @@ DEFECTS = (
     Defect(
         "blank-crc-accepted",
         "a blank checksum, 0000, is not checked",
-        _rtu,
+        speaks_rtu,
         _skips_checksum(lambda _, it: it.endswith(b"\0\0")),
     ),
-    Defect("damage-leaks", "16 damaged frames in a row hang it", _rtu, _leaks_on_damage),
+    Defect("damage-leaks", "16 damaged frames in a row hang it", speaks_rtu, _leaks_on_damage),
     Defect("dozes-when-idle", "the first byte after an idle minute is lost", serial(slave), _dozes),
-    Defect("slow-to-listen", "it is deaf for seven characters after a reply", _rtu, wraps("send", _slow_to_listen)),
+    Defect(
+        "slow-to-listen", "it is deaf for seven characters after a reply", speaks_rtu, wraps("send", _slow_to_listen)
+    ),
     Defect(
         "colon-does-not-restart",
         "a colon in mid-frame starts no new frame",
-        _ascii,
+        speaks_ascii,
         wraps("take_in", _first_colon_counts),
     ),
     Defect(
         "noise-before-colon",
         "characters before the colon spoil the frame",
-        _ascii,
+        speaks_ascii,
         _drops(lambda it: it.find(b":") > 0),
     ),
     Defect(
         "odd-digit-dropped",
         "an odd digit in a misspelt frame is overlooked",
-        _ascii,
+        speaks_ascii,
         _hears(lambda it: re.sub(rb"^(:(?:\w\w)+)\w\r", rb"\1\r", it)),
     ),
     Defect(
         "non-hex-as-zero",
         "a letter G in a misspelt frame counts as 0",
-        _ascii,
+        speaks_ascii,
         _hears(lambda it: it.replace(b"G", b"0")),
     ),
     Defect(
         "ends-at-cr",
         "a misspelt frame with no LF is answered",
-        _ascii,
+        speaks_ascii,
         _hears(lambda it: re.sub(rb"\r$(?!\n)", b"\r\n", it)),
     ),
     Defect(
         "ends-at-lf",
         "a misspelt frame with no CR is answered",
-        _ascii,
+        speaks_ascii,
         _hears(lambda it: re.sub(rb"(?<=\w)\n", b"\r\n", it)),
     ),
-    Defect("slow-characters-lost", "a pause between characters loses the frame", _ascii, wraps("take_in", _impatient)),
+    Defect(
+        "slow-characters-lost", "a pause between characters loses the frame", speaks_ascii, wraps("take_in", _impatient)
+    ),
     Defect(
         "lrc-00-lost",
         "a request with the special checksum 00 is lost",
-        serves(0x03, 0x06, among=_ascii),
+        serves(0x03, 0x06, among=speaks_ascii),
         _drops(lambda it: it.endswith(b"00\r\n")),
     ),
 )

@@ -1,13 +1,14 @@
 """Defects of a PLC link that show only with awkward data, or in the middle of a handshake."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from harness.catalog._plc_link import SharedArea
 from harness.catalog.hardware import Mode
-from harness.catalog.kv_control import Change, Link
-from harness.sim.defects._request_patches import acts_on_level, pulses
+from harness.catalog.kv_control import UNSET, Change, Link
+from harness.sim.defects._mode_fits import link_ladder, link_master, link_station
+from harness.sim.defects._request_patches import acts_on_level, loses, pulses
 from harness.sim.defects.defect import Defect, Patch, Sound, wraps
-from harness.sim.defects.plc_link import ladder, master, station
 from harness.sim.defects.relay_patches import driven
 from harness.sim.ports._plc_link import LinkPort
 from harness.testbed.endpoints import Endpoint, by_ladder, each_endpoint
@@ -64,12 +65,25 @@ def _has_fixed_slave(port: Endpoint) -> bool:
     )
 
 
-_master_of_fixed_slave = driven(Mode.PLC_LINK, lambda port: master(port) and _has_fixed_slave(port))
+_master_of_fixed_slave = driven(Mode.PLC_LINK, lambda port: link_master(port) and _has_fixed_slave(port))
 
 
 def _never_blind(port: LinkPort, sound: Sound) -> None:
     sound()
     port.blind_until = 0.0
+
+
+def _keeps_first_number(port: LinkPort, sound: Sound, change: object) -> Any:
+    before = port.number
+    accepted = sound(change)
+    if before != UNSET:
+        port.relays.applied[Link.STATION] = before
+    return accepted
+
+
+def _clearing_rejoins(port: LinkPort, sound: Sound, change: Change) -> Any:
+    port.relays.show(Link.DETACHED, 0)
+    return sound(change)
 
 
 DEFECTS = (
@@ -82,13 +96,13 @@ DEFECTS = (
     Defect(
         "link-zeros-lost",
         "a part that is all zeros is not shared",
-        station,
+        link_station,
         _copies_unless(lambda _, area, values: not any(values)),
     ),
     Defect(
         "link-control-codes-lost",
         "a part with the control codes DLE ETX is not shared",
-        station,
+        link_station,
         _copies_unless(lambda _, area, values: 0x1003 in values),
     ),
     Defect(
@@ -106,30 +120,33 @@ DEFECTS = (
         _copies_unless(lambda port, area, values: not port.device.running),
     ),
     Defect(
-        "link-detach-unrequested", "the detach table is read with no request", master, wraps("scan", _needs_no_request)
+        "link-detach-unrequested",
+        "the detach table is read with no request",
+        link_master,
+        wraps("scan", _needs_no_request),
     ),
     Defect(
         "link-detach-level",
         "the detach table is read while the request is held, not only when it rises",
-        master,
+        link_master,
         acts_on_level(Link.DETACHING.request),
     ),
     Defect(
         "link-number-level",
         "the number is read while the request is held, not only when it rises",
-        ladder,
+        link_ladder,
         acts_on_level(Link.NUMBERING.request),
     ),
     Defect(
         "link-detach-table-toggles",
         "a slave is not detached by its own bit a second time: the bit toggles",
-        master,
+        link_master,
         wraps("relays.take_settings", _detach_toggles),
     ),
     Defect(
         "link-error-outlives-detaching",
         "detaching a lost station does not drop its link error",
-        master,
+        link_master,
         wraps("show", _error_outlives_detaching),
     ),
     Defect(
@@ -141,13 +158,31 @@ DEFECTS = (
     Defect(
         "link-number-8-refused",
         "not every free number is taken",
-        ladder,
+        link_ladder,
         wraps("relays.may_number", lambda _, sound, wanted, setting: wanted != 8 and sound(wanted, setting)),
     ),
     Defect(
         "link-cleared-pulses",
         "the cleared relay does not stay until its request falls",
-        station,
+        link_station,
         pulses(Link.CLEAR_FAULTS.done),
+    ),
+    Defect(
+        "link-keeps-first-number",
+        "a second number is shown, and it links under the first",
+        link_ladder,
+        wraps("relays.take_station", _keeps_first_number),
+    ),
+    Defect(
+        "link-clearing-rejoins",
+        "a clearing request lets the detached stations rejoin",
+        lambda port: link_station(port) and port.station == 0,
+        wraps("clear", _clearing_rejoins),
+    ),
+    Defect(
+        "link-clear-lost-beside-number",
+        "a clearing request that rises with a station request is lost",
+        link_station,
+        loses(Link.CLEAR_FAULTS.request, Link.NUMBERING.request),
     ),
 )

@@ -8,6 +8,18 @@ from harness.sim.defects.defect import Patch, Sound, wraps
 _PULSE_SECONDS = 0.06
 
 
+def loses(lost: Register, beside: Register) -> Patch:
+    """Of two relays that rise in one scan."""
+
+    def scan(port: Any, sound: Sound) -> None:
+        relays = port.relays
+        if all(relays.get(each) > relays._seen.get(each, 0) for each in (lost, beside)):
+            relays.edge(lost)
+        sound()
+
+    return wraps("scan", scan)
+
+
 def acts_on_level(request: Register) -> Patch:
     """The request is carried out again at each scan while it is ON."""
 

@@ -7,12 +7,12 @@ from typing import Any
 from harness.catalog.hardware import Interface, Mode
 from harness.catalog.kv_control import Framing, NonProcedure, Register, Signals, Text
 from harness.protocols.storage import STX, marker
+from harness.sim.defects._mode_fits import free, text
 from harness.sim.defects._request_patches import acts_on_level, pulses
 from harness.sim.defects.defect import Defect, Fits, Patch, Sound, wraps
 from harness.sim.defects.relay_patches import driven
 from harness.sim.ports._streams import NonProcedurePort, StreamPort, TextPort
 
-text, free = driven(Mode.TEXT), driven(Mode.NON_PROCEDURE)
 _CHARACTER_TIMEOUT = 0.5
 
 

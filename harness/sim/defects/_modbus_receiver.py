@@ -1,14 +1,10 @@
-"""Slips of a Modbus slave's receiver: line errors, buffers, timers, and state that the last frame leaves."""
+"""Defects of a Modbus slave's receiver and transmitter: line errors, buffers and damaged frames."""
 
-from collections.abc import Callable
-from string import hexdigits
 from typing import Any
 
-from harness.catalog.memory import Hazard
 from harness.protocols.framing import Encoding, crc16
-from harness.protocols.modbus import BROADCAST, EXCEPTION_FLAG, written_span
-from harness.sim.defects._modbus_uart import _ascii, _rtu
-from harness.sim.defects._model_file_fits import is_alone, or_broadcasts, or_writes
+from harness.sim.defects._model_file_fits import is_alone, or_writes
+from harness.sim.defects._slave_patches import at_boot, speaks_rtu
 from harness.sim.defects._tcp_fits import serial
 from harness.sim.defects.defect import Defect, Sound, around, wraps
 from harness.sim.defects.modbus_patches import kv, plc, serves, slave, speaks
@@ -19,20 +15,10 @@ from harness.testbed.endpoints import Endpoint
 _BUFFER = 256
 _FIFO = 64
 _UNGARBLED = bytes.maketrans(bytes(map(_garbled, range(256))), bytes(range(256)))
-_writes = serial(serves(0x03, 0x06, room=2))
-
-
-def at_boot(port: ModbusPort, forget: Callable[[], object]) -> None:
-    around(port, "reset", lambda sound: (sound(), forget()))
 
 
 def _frames_by_silence(port: Endpoint) -> bool:
-    return bool(_rtu(port)) and not kv(port)
-
-
-def _takes_a_broadcast(port: Endpoint) -> bool:
-    """Whether a check is sure to find an address for one."""
-    return plc(port) or (slave(port) and is_alone(port) and port.permissions.allows(Hazard.OUTPUTS, Hazard.SETTINGS))
+    return bool(speaks_rtu(port)) and not kv(port)
 
 
 def _has_parity(port: Endpoint) -> bool:
@@ -89,48 +75,6 @@ def _dies_of_a_late_tail(port: ModbusPort) -> None:
     around(port, "discard", discard)
 
 
-def _mute_flag_outlives_refusal(port: ModbusPort) -> None:
-    """The path of an exception returns before the flag for a broadcast is cleared."""
-    refused: list[bytes] = []
-
-    def receive(sound: Sound, station: int, pdu: bytes) -> None:
-        if station == BROADCAST and written_span(pdu):
-            refused[:] = [pdu] if port.logic.respond(pdu)[0] & EXCEPTION_FLAG else []
-        else:
-            sound(station, pdu)
-
-    around(port, "receive", receive)
-    around(port, "transmit", lambda sound, data, delay: refused.clear() if refused else sound(data, delay))
-    at_boot(port, refused.clear)
-
-
-def _answers_255(port: ModbusPort, sound: Sound, station: int, pdu: bytes) -> None:
-    """The rule of Modbus TCP for a unit number, in code that both share."""
-    sound(port.station if station == 0xFF else station, pdu)
-
-
-def _broadcast_waits_in_one_slot(port: ModbusPort) -> None:
-    """Only a frame for its own station wakes the task that empties the slot."""
-    slot: list[bytes] = []
-
-    def receive(sound: Sound, station: int, pdu: bytes) -> None:
-        if station == BROADCAST:
-            slot[:] = [pdu]
-            return
-        if station == port.station and slot:
-            sound(BROADCAST, slot.pop())
-        sound(station, pdu)
-
-    around(port, "receive", receive)
-    at_boot(port, slot.clear)
-
-
-def _station_gates_only_the_reply(port: ModbusPort, sound: Sound, station: int, pdu: bytes) -> None:
-    if station not in (BROADCAST, port.station) and pdu[0] in (0x05, 0x06):
-        port.logic.respond(pdu)
-    sound(station, pdu)
-
-
 def _overlooks_parity(port: Any, sound: Sound, data: bytes) -> None:
     own, sent = port.tap.settings, port.bus._bursts[-1].settings
     other_parity = own.framing[:2].translate(str.maketrans("EO", "OE"))
@@ -172,44 +116,28 @@ def _overruns_while_booting(port: ModbusPort) -> None:
     around(port.tap, "hear", hear)
 
 
-def _times_the_whole_frame(port: ModbusPort) -> None:
-    colon_at = 0.0
+def _sends_after_failed_check(port: ModbusPort) -> None:
+    """A wrong CRC skips the handler but not the sending."""
+    last: list[bytes] = []
 
-    def take_in(sound: Sound, data: bytes) -> None:
-        nonlocal colon_at
-        if b":" in data:
-            colon_at = port.timeline.time
-        if port.timeline.time - colon_at <= 1.0:
-            sound(data)
+    def frame(sound: Sound, reply: bytes) -> bytes:
+        last[:] = [sound(reply)]
+        return last[0]
 
-    around(port, "take_in", take_in)
+    def discard(sound: Sound, damaged: bytes) -> None:
+        sound(damaged)
+        if last and len(damaged) >= 4 and damaged[0] == port.station:
+            port.transmit(last[0], port.reply_delay)
 
-
-def _ends_at_decoded_cr_lf(_: ModbusPort, sound: Sound, station: int, pdu: bytes) -> None:
-    if b"\r\n" not in pdu:
-        sound(station, pdu)
-
-
-def _nibble_outlives_frame(port: ModbusPort) -> None:
-    digits, is_open = 0, False
-
-    def take_in(sound: Sound, data: bytes) -> None:
-        nonlocal digits, is_open
-        heard = ""
-        for character in data.decode("latin-1"):
-            heard += character
-            if character == ":":
-                heard += "?" * (digits % 2)
-                digits, is_open = 0, True
-            is_open &= character != "\r"
-            digits += is_open and character in hexdigits
-        sound(heard.encode("latin-1"))
-
-    around(port, "take_in", take_in)
+    around(port, "frame", frame)
+    around(port, "discard", discard)
+    at_boot(port, last.clear)
 
 
-DEFECTS = [
-    Defect("ring-end-loses-frame", "a request that ends with its 256-byte ring is lost", _rtu, _ring_end_is_empty),
+DEFECTS = (
+    Defect(
+        "ring-end-loses-frame", "a request that ends with its 256-byte ring is lost", speaks_rtu, _ring_end_is_empty
+    ),
     Defect(
         "long-reply-has-gaps",
         "a reply pauses for 80 ms after each 64 bytes",
@@ -225,7 +153,7 @@ DEFECTS = [
     Defect(
         "error-flag-costs-next-frame",
         "the first sound frame after a damaged one is lost",
-        _rtu,
+        speaks_rtu,
         _error_flag_outlives_frame,
     ),
     Defect(
@@ -236,30 +164,6 @@ DEFECTS = [
     ),
     Defect(
         "dies-of-split-request", "a request that a silence splits hangs it", _frames_by_silence, _dies_of_a_late_tail
-    ),
-    Defect(
-        "refused-broadcast-mutes-next",
-        "the request after a refused broadcast is carried out and not answered",
-        _writes,
-        _mute_flag_outlives_refusal,
-    ),
-    Defect(
-        "station-255-answered",
-        "it answers station 255 as well as its own",
-        serial(lambda port: slave(port) and port.station != 0xFF and port.profile.lists_every_function),
-        wraps("receive", _answers_255),
-    ),
-    Defect(
-        "broadcast-overwrites-broadcast",
-        "of two broadcasts in a row only the second is carried out",
-        _writes,
-        _broadcast_waits_in_one_slot,
-    ),
-    Defect(
-        "foreign-single-write-stored",
-        "a write by 05H or 06H to another station is stored, unanswered",
-        serial(or_broadcasts(serves(0x06, among=_takes_a_broadcast), 0x06)),
-        wraps("receive", _station_gates_only_the_reply),
     ),
     Defect(
         "parity-errors-overlooked",
@@ -286,21 +190,9 @@ DEFECTS = [
         _overruns_while_booting,
     ),
     Defect(
-        "ascii-timeout-from-colon",
-        "the timeout of 1 s is for the whole frame, not between characters",
-        _ascii,
-        _times_the_whole_frame,
+        "damaged-frame-gets-last-reply",
+        "a request with a wrong CRC gets the last reply again",
+        serial(lambda port: plc(port) and _frames_by_silence(port)),
+        _sends_after_failed_check,
     ),
-    Defect(
-        "ascii-decoded-cr-lf-ends",
-        "the bytes 0D 0A in the decoded data end the frame",
-        serves(0x06, among=_ascii),
-        wraps("receive", _ends_at_decoded_cr_lf),
-    ),
-    Defect(
-        "ascii-nibble-outlives-frame",
-        "a frame that breaks off after an odd digit spoils the next",
-        _ascii,
-        _nibble_outlives_frame,
-    ),
-]
+)
