@@ -77,7 +77,7 @@ def survived(slave: ModbusSlave, what: str) -> Iterator[None]:
         slave.line.hold(TURNAROUND)
     if silent := [each for each in (slave, *neighbours) if not answers(each)]:
         victim = silent[0]
-        verb = "missed the next request" if answers(victim) else _after_filling(victim)
+        verb = "missed the next request" if answers(victim) else after_filling(victim)
         whose = "" if victim is slave else f", which it overheard in a check of {slave.endpoint.device_name}"
         raise victim.fault(f"{verb} after {what}{whose}", "that it answers the next request", frame)
 
@@ -98,7 +98,7 @@ def uncounted(slave: ModbusSlave, what: str) -> Iterator[None]:
         raise slave.fault(f"carried out {what}: its event counter went from {before} to {after}", "no effect", frame)
 
 
-def _after_filling(slave: ModbusSlave) -> str:
+def after_filling(slave: ModbusSlave) -> str:
     """A slave that frames by length alone only seems dead, until it has had the bytes that it counts on."""
     if slave.connection:
         return "stopped answering"

@@ -61,6 +61,18 @@ def segment_parameters(port):
     return {each.name: each for each in port.profile.parameters.parameters if each.banked and not each.coded}
 
 
+def wrong_in_a_block_from_below(controller, written, group):
+    """The group must count in a read that starts at a parameter which has none."""
+    start, wrong = controller.table[controller.table.bank_selector].address, {}
+    with suppress(DeviceFault):  # the topic `map` reports that
+        block = dict(enumerate(controller.read(Table.HOLDING, start, WIDEST), start))
+        for each, values in written.items():
+            if block.get(each.address, right := values[group] & 0xFFFF) != right:
+                holds = f"holds {each.name} = {block[each.address]}, not {right}"
+                wrong[each] = controller.fault(f"{holds}, of group {group} in a block that starts below the segments")
+    return wrong
+
+
 def write_and_read_both_groups(controller, first):
     """For all segment parameters at once: to change the group for each would wear the selector out."""
     table, written, found, set_points = controller.table, {}, {}, controller.set_point_range()
@@ -94,6 +106,7 @@ def write_and_read_both_groups(controller, first):
                 )
             except DeviceFault as fault:
                 found[parameter] = fault
+        found = wrong_in_a_block_from_below(controller, written, group) | found
     return dict.fromkeys(written) | found
 
 
@@ -154,17 +167,3 @@ def test_mixed_writes_change_no_other_parameter(controller):
         what = f"writes to {', '.join(map(names_of, group))}"
         walk.through(group, partial(expect_unchanged, controller, others, what))
     expect_unchanged(controller, held, "sound and refused writes to others")
-
-
-@source(KCE_MANUAL, "6.5.3")
-def test_block_that_starts_below_the_segments_shows_the_selected_group(controller):
-    time, groups = controller.table["TM01"], controller.table.banks
-    controller.keeper.require_writable(time.span)
-    for group in groups:
-        controller.select_group(group)
-        controller.set(time, group)
-    start = controller.table[controller.table.bank_selector].address
-    if (found := controller.read(Table.HOLDING, start, WIDEST)[time.address - start]) != groups[-1]:
-        raise controller.wrong_value(
-            f"holds {time.name} = {found}, not {groups[-1]}, in a block that starts at {start}"
-        )

@@ -3,10 +3,12 @@
 from harness.catalog.hardware import Interface
 from harness.catalog.sources import MODBUS_SERIAL
 from harness.checks import broadcast_scratch, cases, expect_silence, expect_values, inverted, only, source, unchanged
+from harness.checks._declare import runs_last
 from harness.checks._hostile_frames import (
     TURNAROUND,
     UNASSIGNED,
     absent_station,
+    after_filling,
     answers,
     has_short_waits,
     is_paced,
@@ -78,7 +80,10 @@ def expect_ready_after(slave, what, request, reply, gap):
                 slave.line.hold(slave.line.silence + slave.line.uncertainty + PROMPTLY)
             misses += not answers(slave)
         if misses == 2:
-            raise after_these(slave.fault(f"did not answer a request {what}", "a normal reply"), played)
+            fault = after_these(slave.fault(f"did not answer a request {what}", "a normal reply"), played)
+            if not answers(slave):
+                after_filling(slave)  # or it would stay deaf for the checks that follow
+            raise fault
         if not misses:
             return
 
@@ -112,6 +117,7 @@ def first_write(port):
 
 
 @source(MODBUS_SERIAL, "2.4.2")
+@runs_last
 @cases(function=first_write)
 def test_write_to_another_station_is_not_stored(slave, function):
     """A write to another station is not stored, and the next request is answered"""

@@ -102,7 +102,7 @@ def test_lost_supply_stops_its_rig_and_no_other(tmp_path):
         data = json.loads(json.dumps(sim.document.data))
         data["supplies"] = {"psu": {"driver": "command", "on": "true", "off": "false", "status": "echo on"}}
         data["devices"]["a"]["power"] = {"supply": "psu", "off_ms": 10}
-        ran = run(tmp_path, data, "-k", "device_returns or timing", options=["--no-html"])
+        ran = run(tmp_path, data, "-k", "device_returns or in_time and not boots", options=["--no-html"])
     outcomes = [(each["device"], each["outcome"]) for each in ran.checks.values()]
     assert outcomes == [
         ("a", "broken"),

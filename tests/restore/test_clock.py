@@ -142,4 +142,6 @@ def test_checks_pass_or_say_that_they_cannot_know(tmp_path):
 @both_kinds
 def test_topic_puts_the_clock_back_once(tmp_path, model):
     ran = run(tmp_path, bench_of(plc=host(model)), "--hil-topic=clock", *NO_ALLURE).require_pass()
-    assert sum(check["bench_seconds"] for check in ran.checks.values()) < 10
+    # Two checks read the time back, and the last puts it back at the start of a second. The rest wait for nothing.
+    seconds = sorted(check["bench_seconds"] for check in ran.checks.values())
+    assert (sum(seconds[:-3]) < 0.5, max(seconds) < 4.5) == (True, True), seconds

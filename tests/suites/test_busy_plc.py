@@ -15,6 +15,8 @@ def busy_plc(folder, refusals):
     plc, asked = driver(rack, "plc"), []
 
     def respond(sound, command):
+        if not command.startswith("RDC"):
+            return sound(command)
         asked.append(command)
         return "E6" if len(asked) <= refusals else sound(command)
 
@@ -25,7 +27,7 @@ def busy_plc(folder, refusals):
 def test_comment_is_asked_for_again(tmp_path):
     plc, asked = busy_plc(tmp_path, 4)
     comments.test_comment_is_padded_to_32_characters(plc)
-    assert asked == ["RDC DM0"] * 5
+    assert asked == ["RDC DM0"] * 5 + ["RDC D0"]
     assert sum("is sent again" in getattr(each, "text", "") for each in plc.bench.logbook.sections[0].head) == 4
 
 

@@ -2,7 +2,6 @@
 
 import os
 import sys
-from types import SimpleNamespace
 
 import pytest
 
@@ -40,7 +39,7 @@ def no_library_chosen(monkeypatch):
 
 @pytest.mark.parametrize("spelling", ["COM12", "com12", r"\\.\COM12", "ASRL12::INSTR", "ASRLCOM12::INSTR", "asrl12"])
 def test_com_port_on_windows(monkeypatch, spelling):
-    monkeypatch.setattr(resources, "os", SimpleNamespace(name="nt"))
+    monkeypatch.setattr(resources, "ON_WINDOWS", True)
     assert resources.parse_resource(spelling).name == "ASRL12::INSTR"
 
 
