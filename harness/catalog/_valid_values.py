@@ -75,10 +75,11 @@ def just_outside(parameter: Parameter) -> dict[str, Any]:
     listed = sorted(parameter.values)[:-1] if isinstance(parameter.values, tuple) else []
     found: dict[str, Any] = {}
     for place, valid, sign in (("above", high, 1), ("below", low, -1), *(("between", each, 1) for each in listed)):
-        with suppress(ValueError):
-            value = parameter.decode(parameter.encode(valid + sign * _step(parameter, valid)))
-            if is_just_outside(parameter, value):
-                found.setdefault(place, value)
+        for share in (0.5, 1) if parameter.type.is_float else (1,):  # half a step shows a check of the whole part
+            with suppress(ValueError):
+                value = parameter.decode(parameter.encode(valid + sign * share * _step(parameter, valid)))
+                if is_just_outside(parameter, value):
+                    found.setdefault(place, value)
     return found
 
 

@@ -28,6 +28,7 @@ def test_each_bank_has_its_own_memory(plc):
         for name in ("FM", "F"):
             spelled = plc.profile.operands[name].at(place.index)
             expect_read(plc, spelled, [1000 + bank], f"of bank {bank}, after each bank was written")
+        expect_read(plc, plc.profile.operands["ZF"].at(place.index), [1000], f"while bank {bank} was in use")
 
 
 @page("BE")

@@ -36,7 +36,8 @@ def register(plc, command, places):
 @page("monitor limit")
 @cases(command=named("MBS", "MWS"))
 def test_table_takes_120_and_not_121(plc, command):
-    first = scratch_place(plc, "MR" if command == "MBS" else "DM", MOST_MONITORED + 1)
+    name, suffix = ("MR", None) if command == "MBS" else ("DM", Format.S)  # which makes the longest reply
+    first = scratch_place(plc, name, MOST_MONITORED + 1, suffix)
     values = pattern(first.format, MOST_MONITORED)
     places = [first.after(at) for at in range(MOST_MONITORED + 1)]
     register(plc, command, places[-2::-1])

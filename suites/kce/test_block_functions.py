@@ -31,6 +31,15 @@ def test_function_10_works_or_is_unknown(controller):
     expect_values(controller, span.table, span.address, held, f"after function 10H got {answer.outcome}")
 
 
+@source(KCE_MANUAL, "6.3.3")
+def test_function_10_takes_negative_values(controller):
+    """Function 10H, if it works, takes negative values"""
+    controller.save(span := Span(Table.HOLDING, controller.table["SVOS"].address, 2))
+    request = WriteMany.of(span.table, span.address, values := [0xFFFF, 0xFFFE])
+    if expect(controller, request, (Outcome.ACCEPTED, Outcome.ILLEGAL_FUNCTION)).outcome is Outcome.ACCEPTED:
+        expect_values(controller, span.table, span.address, values, "after function 10H")
+
+
 @source(KCE_MANUAL, "3.6")
 def test_function_10_keeps_to_the_range(controller):
     """Function 10H keeps to the range"""

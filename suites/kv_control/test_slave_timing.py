@@ -33,7 +33,7 @@ def require_no_other_kv(slave):
 @page
 @cases(wanted=lambda port: {"shorter": Outcome.ACCEPTED, "longer": Outcome.SILENCE})
 def test_inter_character_timeout_takes_effect(slave, control_registers, wanted):
-    set_timing(slave, control_registers, inter_character=0.4)
+    set_timing(slave, control_registers, inter_character=0.4, master=0.1)
     expect_gap(slave, wanted)
 
 

@@ -2,6 +2,7 @@
 
 from harness.catalog.modbus import Subject
 from harness.checks import cases, expect_silence, expect_values, source
+from harness.checks._hostile_frames import absent_station, is_paced
 from harness.checks._writes import room_to_write, values_for_all
 from harness.checks.modbus_cases import BLOCK_WRITES, WRITES, functions, write_request
 from harness.checks.scratch import other_than
@@ -24,6 +25,9 @@ def test_write_takes_effect_unanswered(slave, function):
     slave.save(span)  # first, so that the reads before and after follow each other, as a cache would need
     before = slave.read(span.table, span.address, span.count)
     values = values_for_all(slave, span, before)
+    if function == Function.WRITE_REGISTER and not is_paced(slave):  # a broadcast is for it, whoever was asked last
+        with slave.overhearing(absent_station(slave), any_read(slave), None, TURNAROUND):
+            pass
     broadcast(slave, function, span.address, values)
     if function == Function.WRITE_REGISTERS and span.count > 1 and not slave.profile.registers:
         values[1] = other_than([*before, *values])  # a second in a row must not displace the first

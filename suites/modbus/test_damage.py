@@ -28,6 +28,7 @@ TINY = {
 MISSPELT = {
     "odd-digit": lambda frame: frame[:-2] + b"0\r\n",
     "letter-g": lambda frame: frame[:3] + b"G" + frame[4:],  # for the 0 of the function code
+    "sign-for-a-letter": lambda frame: frame.translate(bytes.maketrans(b"BCDEF", b";<=>?")),  # which follow 9
     "space": lambda frame: frame[:3] + b" " + frame[4:],
     "no-colon": lambda frame: frame[1:],
     "no-cr": lambda frame: frame[:-2] + b"\n",
@@ -118,6 +119,8 @@ def test_many_damaged_frames_in_a_row_leave_it_answering(slave):
 @only(is_ascii)
 @cases(misspell=lambda port: MISSPELT)
 def test_misspelt_frame_is_ignored(slave, misspell):
+    if misspell(frame := slave.framer.encode(slave.station, any_read(slave).pdu)) == frame:
+        raise CannotRun("needs a station or a first address that puts a letter from B to F into a read")
     expect_dropped(slave, any_read(slave), "a misspelt frame", misspell)
 
 

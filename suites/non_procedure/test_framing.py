@@ -131,6 +131,13 @@ def test_defaults_are_stored_on_request(free_port):
     free_port.transmit(b"KEYENCE")
     free_port.deliver(b"DEFAULTS")
     free_port.take(b"DEFAULTS", "after a request for the defaults")
+    control_registers.set(NonProcedure.ENABLE, 0)
+    control_registers.wait_for(NonProcedure.READY, 0, "after it was disabled")
+    control_registers.set(NonProcedure.FORMAT, 1)
+    control_registers.set(NonProcedure.ENABLE, 1)
+    control_registers.wait_for(
+        NonProcedure.FORMAT, 0, "after enable rose again with the request for the defaults still ON"
+    )
 
 
 @source(KV_NANO_SERIAL, "8-27")

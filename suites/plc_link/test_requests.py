@@ -74,6 +74,7 @@ def test_refused_number_leaves_the_station_sharing(link, control_registers):
     for number in (0x0010 | free, 0x0100 | free, 0x8000 | free, 0xFFFF) if by_ladder(link.endpoint) else (free,):
         expect_number_refused(control_registers, number)
     link.master.wait_until_linked("after a station refused a number")
+    control_registers.wait_for(Link.READY, 1, "after it refused a number")
     expect_sharing(link, link.master, "after the station refused a number")
 
 

@@ -1,6 +1,6 @@
 """A stored register survives a power cycle. One cycle serves them all."""
 
-from harness.catalog._valid_values import another_valid, is_same, just_outside
+from harness.catalog._valid_values import another_valid, is_same, is_valid, just_outside
 from harness.checks import cases
 from harness.checks._register_cases import expect_held, is_written, registers
 from harness.checks._spare_registers import borrow_writes
@@ -17,12 +17,30 @@ def follow_with_a_wrong_value(device, register, value):
             device.set(register, value)
 
 
+def telling_value(register, present):
+    """Near the present one, and if it can be, with what a careless save loses: a fraction, or the end of a text."""
+    if (value := another_valid(register, present)) is None or isinstance(register.values, tuple):
+        return value
+    if register.type.is_text:
+        return value[:-2] or value
+    near = (value + 0.1, value - 0.1) if register.type.is_float else ()
+    return next((it for it in near if is_valid(register, it) and not is_same(register, it, present)), value)
+
+
+def write_by_turns(device, register, value):
+    """Neighbours go by different functions, each of which must save."""
+    functions = device.profile.write_functions(register.span)[:2]
+    device.call(
+        device.profile.write_by(functions[register.address % len(functions)], register.span, register.encode(value))
+    )
+
+
 def before_the_cycle(device, register):
     """Gives it another value if it is writable, since the present one may be the factory's. Returns its words."""
     if is_written(register):
         device.save(register.span)
-        if (value := another_valid(register, device.get(register))) is not None:
-            device.set(register, value)
+        if (value := telling_value(register, device.get(register))) is not None:
+            write_by_turns(device, register, value)
             expect_held(device, register, value, "after it was written")
             follow_with_a_wrong_value(device, register, value)
     return device.words_of([register])[register]

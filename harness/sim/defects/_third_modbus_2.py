@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from harness.catalog._valid_values import ends, is_valid
-from harness.catalog.modbus import Command, Parameter
+from harness.catalog.modbus import Parameter
 from harness.protocols.modbus import Function, Outcome, Request, Table
 from harness.sim.defects._model_file_fits import changeable
 from harness.sim.defects.defect import Defect, Fits, Sound, around, wraps
@@ -49,17 +49,6 @@ def _saves_first_group(port: Any) -> None:
 def _checks_first_group(port: Any, sound: Sound, parameter: Parameter, value: int) -> None:
     if port.logic.key(parameter)[1] != 2:
         sound(parameter, value)
-
-
-def _lock_by_mask(_: Any, sound: Sound, parameter: Parameter, value: int) -> None:
-    if parameter.name != "LOCK" or value & ~0x1111:
-        sound(parameter, value)
-
-
-def _stop_selects_first(port: Any, sound: Sound, command: int) -> None:
-    sound(command)
-    if command == Command.STOP:
-        port.logic.values[port.logic.table.bank_selector, 0] = 1
 
 
 def _checks_whole_part(_: Any, sound: Sound, parameter: Parameter, words: list[int]) -> Any:
@@ -122,13 +111,6 @@ DEFECTS = (
         controller,
         wraps("logic.check_setting", _checks_first_group),
     ),
-    Defect(
-        "lock-checked-by-mask",
-        "LOCK takes any code of the digits 0 and 1",
-        controller,
-        wraps("logic.check_setting", _lock_by_mask),
-    ),
-    Defect("stop-selects-first-group", "stop sets PRON to 1", controller, wraps("logic.obey", _stop_selects_first)),
     Defect(
         "float-top-checked-as-integer",
         "a float is cut to an integer for its upper limit, so a fraction above it is taken",

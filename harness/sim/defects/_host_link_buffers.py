@@ -4,9 +4,8 @@ import re
 
 from harness.catalog.hardware import Mode
 from harness.catalog.host_link import BANK_SIZE, Part, Place
-from harness.protocols.host_link import BAD_COMMAND, WRITE_PROTECTED, Format
+from harness.protocols.host_link import BAD_COMMAND, Format
 from harness.sim.defects.defect import Defect, Fits, Sound, wraps
-from harness.sim.devices._host_link import Refused
 from harness.sim.ports._host_link import HostLinkPort
 from harness.testbed.endpoints import Endpoint
 
@@ -16,10 +15,6 @@ _MONITOR_REPLY = 120 * len("65535 ")
 
 def _linked(condition: Fits = bool) -> Fits:
     return lambda port: port.port.mode is Mode.HOST_LINK and condition(port)
-
-
-def _has_protected_timers(port: Endpoint) -> object:
-    return port.device.program.write_protected and port.program.used_runs("T")
 
 
 def _cannot_run(port: Endpoint) -> object:
@@ -60,12 +55,6 @@ def _keeps_radix(_: HostLinkPort, sound: Sound, name: str, place: Place, words: 
 
 def _octal_time(_: HostLinkPort, sound: Sound, words: list[str]) -> None:
     sound(["00" if word in ("08", "09") else word for word in words])
-
-
-def _protects_current_values(_: HostLinkPort, sound: Sound, place: Place, part: Part, values: list[int]) -> None:
-    if place.operand.is_programmed and part is Part.CURRENT:
-        raise Refused(WRITE_PROTECTED)
-    sound(place, part, values)
 
 
 def _runs_before_checking(port: HostLinkPort, sound: Sound, running: bool) -> None:
@@ -121,12 +110,6 @@ DEFECTS = [
         "the reply to MWR is cut at the length of 120 values in .U",
         _linked(),
         wraps("logic.monitor", lambda _, sound, name: sound(name)[:_MONITOR_REPLY]),
-    ),
-    Defect(
-        "protection-covers-current-values",
-        "write protection refuses the current value of a timer or a counter too",
-        _linked(_has_protected_timers),
-        wraps("logic.store", _protects_current_values),
     ),
     Defect(
         "refused-m1-shows-run",
