@@ -4,7 +4,7 @@ from harness.catalog.modbus import Subject
 from harness.checks import cases, expect_silence, expect_values, source
 from harness.checks._hostile_frames import absent_station, is_paced
 from harness.checks._writes import room_to_write, values_for_all
-from harness.checks.modbus_cases import BLOCK_WRITES, WRITES, functions, write_request
+from harness.checks.modbus_cases import BLOCK_WRITES, WRITES, any_read, functions, write_request
 from harness.checks.scratch import other_than
 from harness.protocols.modbus import BROADCAST, Function
 
