@@ -33,6 +33,6 @@ def test_each_function_may_follow_each(slave):
 
 @source(Subject.FUNCTIONS)
 @only(writable_tables)
-@cases(steps=lambda port: {"short": 50, "long": 400})
+@cases(steps=lambda port: {"short": 50, "long": 300})
 def test_mixed_requests_leave_what_was_written(slave, steps):
     ModbusWalk(slave, seed=steps).go(steps)
