@@ -68,6 +68,10 @@ def _stores_whole_bytes(_: object, sound: Sound, table: Table, values: tuple[int
     sound(table, values[: len(values) // 8 * 8] if table is Table.INPUTS else values)
 
 
+def _only_sets_bits(port: CzkMasterPort, sound: Sound, table: Table, values: tuple[int, ...]) -> None:
+    sound(table, tuple(map(max, values, port.load(table, len(values)))) if table.bits == 1 else values)
+
+
 DEFECTS = (
     Defect(
         "adprw-whole-words-overrun",
@@ -134,5 +138,8 @@ DEFECTS = (
         "function 02 does not store the inputs of a last byte that is not full",
         adprw,
         wraps("store", _stores_whole_bytes),
+    ),
+    Defect(
+        "adprw-read-only-sets-bits", "a read of bits clears none that were ON", helped, wraps("store", _only_sets_bits)
     ),
 )

@@ -77,6 +77,13 @@ def _keeps_timed_out(port: Any, sound: Sound, *code: int) -> None:
     port.show()
 
 
+def _keeps_first_code(port: CzkMasterPort, sound: Sound, code: int) -> None:
+    first = port.error
+    sound(code)
+    port.error = first or port.error
+    port.show()
+
+
 _PATCHES: dict[str, tuple[str, Patch]] = {
     "busy-drops-in-retry": ("busy does not hold through the retries", _toggles_at_first_retry(Status.BUSY)),
     "error-in-retry": ("M8402 rises while busy holds through the retries", _toggles_at_first_retry(Status.ERROR)),
@@ -123,5 +130,8 @@ DEFECTS = (
         "the next instruction does not clear M8409",
         adprw,
         lambda port: [wraps(step, _keeps_timed_out)(port) for step in ("begin", "end")],
+    ),
+    Defect(
+        "adprw-keeps-first-code", "D8402 keeps the first error, not the latest", helped, wraps("end", _keeps_first_code)
     ),
 )

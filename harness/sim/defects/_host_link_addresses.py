@@ -110,6 +110,13 @@ def _wraps_zf(_: object, sound: Sound, name: str, text: str) -> Place:
     return replace(place, index=place.index & 0xFFFF) if place.operand.name == "ZF" else place
 
 
+def _zf_in_the_bank(port: HostLinkPort, sound: Sound, place: Place, part: Part, unit: int = 0) -> object:
+    cells, first = sound(place, part, unit)
+    moved = first + port.logic.device.bank * BANK_SIZE
+    is_moved = place.operand.name == "ZF" and first < BANK_SIZE and moved + 2 * place.most <= len(cells)
+    return cells, moved if is_moved else first
+
+
 DEFECTS = (
     Defect(
         "name-swallows-hex-digits",
@@ -182,4 +189,10 @@ DEFECTS = (
     ),
     Defect("zf-number-16-bits", "ZF65536 and up are aliases of ZF0 and up", cpu, wraps("logic.locate", _wraps_zf)),
     Defect("xym-e-is-d", "E names DM, not EM", cpu, names_other("D", "E")),
+    Defect(
+        "low-zf-follows-bank",
+        "ZF below 32768 is taken for FM, and moves with the bank",
+        banked,
+        wraps("device.storage", _zf_in_the_bank),
+    ),
 )

@@ -1,11 +1,14 @@
 """Defects of host link's monitor tables."""
 
+import re
 from typing import Any
 
 from harness.catalog.host_link import Place
 from harness.sim.defects._host_link_patches import any_link, cpu, names_other, nano
 from harness.sim.defects.defect import Defect, Sound, wraps
 from harness.sim.ports._host_link import HostLinkPort
+
+_MONITOR_REPLY = 120 * len("65535 ")
 
 
 def _suffix_carries_on(_: object, sound: Sound, name: str, words: list[str]) -> None:
@@ -59,6 +62,10 @@ def _latches_bits(port: Any) -> None:
     wraps("logic.monitor", read)(port)
 
 
+def _registers_in_decimal(_: HostLinkPort, sound: Sound, name: str, words: list[str]) -> None:
+    sound(name, [re.sub(r"^([BW])([0-9]+)(?=\.|$)", lambda found: f"{found[1]}{int(found[2]):X}", w) for w in words])
+
+
 DEFECTS = (
     Defect(
         "monitor-suffix-carries-on",
@@ -92,4 +99,16 @@ DEFECTS = (
         names_other("TC", "TS", "MWS"),
     ),
     Defect("mbr-values-latched", "MBR gives the values that the relays had at MBS", nano, _latches_bits),
+    Defect(
+        "monitor-hex-number-in-decimal",
+        "MBS and MWS read a number of B or W that has no letter in decimal",
+        any_link,
+        wraps("logic.register", _registers_in_decimal),
+    ),
+    Defect(
+        "monitor-reply-sized-for-unsigned",
+        "the reply to MWR is cut at the length of 120 values in .U",
+        any_link,
+        wraps("logic.monitor", lambda _, sound, name: sound(name)[:_MONITOR_REPLY]),
+    ),
 )

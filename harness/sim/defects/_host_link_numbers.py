@@ -9,6 +9,7 @@ from harness.protocols.host_link import BAD_COMMAND, Format, is_error
 from harness.sim.defects._host_link_patches import any_link, cpu, ethernet_link, nano
 from harness.sim.defects.defect import Defect, Patch, Sound, wraps
 from harness.sim.devices._host_link import Refused
+from harness.sim.ports._host_link import HostLinkPort
 
 
 def _negates_word_by_word(_: object, sound: Sound, form: Format, words: list[str]) -> list[int]:
@@ -59,6 +60,13 @@ def _parses_d_as_signed(_: object, sound: Sound, form: Format, words: list[str])
 
 def _writes_low_words(_: object, sound: Sound, place: Place, part: Part, values: Sequence[int]) -> None:
     sound(place, part, values if place.operand.name else [value & 0xFFFF for value in values])
+
+
+def _adds_signed_low_word(_: HostLinkPort, sound: Sound, place: Place, part: Part, count: int) -> list[int]:
+    values: list[int] = sound(place, part, count)
+    if place.format is Format.L and place.step == 2:
+        return [(value - 2 * (value & 0x8000)) & 0xFFFFFFFF for value in values]
+    return values
 
 
 DEFECTS = (
@@ -125,5 +133,11 @@ DEFECTS = (
         "UWR in .D or .L stores 0 as the high word",
         lambda port: cpu(port) and port.device.program.units,
         wraps("logic.store", _writes_low_words),
+    ),
+    Defect(
+        "long-read-adds-signed-low-word",
+        "a read in .L is 65536 too low when bit 15 of the low word is set",
+        any_link,
+        wraps("logic.load", _adds_signed_low_word),
     ),
 )

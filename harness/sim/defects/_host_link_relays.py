@@ -1,5 +1,6 @@
 """Defects in how host link forces relays, and reads and writes them as words."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -41,6 +42,12 @@ def _resets_one_short(port: Any, sound: Sound, name: str, place: Place, words: l
     return sound(name, place, [str(int(words[0]) - 1)])
 
 
+def _keeps_radix(_: HostLinkPort, sound: Sound, name: str, place: Place, words: list[str]) -> object:
+    if name in ("STS", "RSS") and place.operand.name == "B" and words and re.fullmatch("[0-9]{1,4}", words[0]):
+        words = [str(int(words[0], 16)), *words[1:]]
+    return sound(name, place, words)
+
+
 DEFECTS = (
     Defect(
         "relay-word-clears-channel",
@@ -71,5 +78,11 @@ DEFECTS = (
         "STS does not carry on into the next channel",
         nano,
         wraps("logic.access", _sets_within_channel),
+    ),
+    Defect(
+        "force-count-in-hex-after-b",
+        "STS and RSS of B read the count in hex, as they did the number",
+        any_link,
+        wraps("logic.access", _keeps_radix),
     ),
 )

@@ -1,5 +1,6 @@
 """Defects of a host link port's session: opening and closing, its line buffer, and RUN and PROG."""
 
+import re
 from typing import Any
 
 from harness.catalog.host_link import FORCES, Place
@@ -7,8 +8,10 @@ from harness.protocols.host_link import BAD_COMMAND, CLOSED
 from harness.sim.defects._host_link_patches import any_link, linked, nano, numbered, runnable, serial_link
 from harness.sim.defects.defect import Defect, Sound, wraps
 from harness.sim.ports._host_link import HostLinkPort
+from harness.testbed.endpoints import Endpoint
 
 _IDLE_SECONDS = 3.0
+_KNOWN = re.compile(r"\n?(C[RQ]|\?[KME]|M[01]|ER|WRT|(ST|RS|WS)S?|(RD|WR)[SE]?|M[BW][SR]|RDC|URD|UWR)( |$)")
 _RING_BYTES = 4096
 _COMMAND_HEAD = 32  # room for the name, the operand and the count
 
@@ -82,6 +85,23 @@ def _sizes_line_for_unsigned(port: HostLinkPort, sound: Sound, command: str) -> 
     return sound(command) if len(command) <= room else BAD_COMMAND
 
 
+def _cannot_run(port: Endpoint) -> object:
+    return port.device.program.error or port.device.program.present is False
+
+
+def _zero_is_no_number(_: HostLinkPort, sound: Sound, number: str | None) -> object:
+    return sound(number and "00")
+
+
+def _parses_before_selection(port: HostLinkPort, sound: Sound, line: str) -> object:
+    return sound(line) if port.is_open or not line.strip() or _KNOWN.match(line) else BAD_COMMAND
+
+
+def _runs_before_checking(port: HostLinkPort, sound: Sound, running: bool) -> None:
+    port.device.running = running
+    sound(running)
+
+
 DEFECTS = (
     Defect(
         "deselected-answers-cq",
@@ -141,5 +161,23 @@ DEFECTS = (
             "logic.respond",
             lambda port, sound, command: BAD_COMMAND if command == "M1" and port.device.running else sound(command),
         ),
+    ),
+    Defect(
+        "station-0-opens-for-all",
+        "station 0 stands for no number, so the CR of any station opens it",
+        linked(lambda port: port.station == 0),
+        wraps("open", _zero_is_no_number),
+    ),
+    Defect(
+        "closed-station-refuses-unknown",
+        "a closed multi-drop station answers E1 to a command that it does not know",
+        lambda port: serial_link(port) and numbered(port),
+        wraps("receive", _parses_before_selection),
+    ),
+    Defect(
+        "refused-m1-shows-run",
+        "after a refused M1, ?M reports RUN mode",
+        linked(_cannot_run),
+        wraps("logic.change_mode", _runs_before_checking),
     ),
 )

@@ -9,6 +9,7 @@ from harness.protocols.host_link import BAD_COMMAND, Format
 from harness.sim.defects._host_link_patches import any_link, cpu, linked, nano, time_field, timed
 from harness.sim.defects.defect import Defect, Sound, wraps
 from harness.sim.devices._host_link import Refused
+from harness.sim.ports._host_link import HostLinkPort
 from harness.testbed.endpoints import Endpoint
 
 
@@ -63,6 +64,10 @@ def _protects_only_by_command(port: Any, sound: Sound, place: Place, part: Part,
         sound(place, part, values)
 
 
+def _octal_time(_: HostLinkPort, sound: Sound, words: list[str]) -> None:
+    sound(["00" if word in ("08", "09") else word for word in words])
+
+
 DEFECTS = (
     Defect(
         "timer-write-extends-sign",
@@ -114,5 +119,11 @@ DEFECTS = (
         "a write to TS or CS changes a set value of a write-protected program",
         lambda port: nano(port) and port.device.program.write_protected,
         wraps("logic.store", _protects_only_by_command),
+    ),
+    Defect(
+        "wrt-fields-octal",
+        "WRT reads 08 and 09 as octal, which gives 0",
+        any_link,
+        wraps("logic.set_clock", _octal_time),
     ),
 )

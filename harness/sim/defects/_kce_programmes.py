@@ -6,7 +6,9 @@ from typing import Any
 from harness.catalog.modbus import Access, Command, Lamp, Parameter
 from harness.protocols.modbus import Request, Table, WriteOne
 from harness.sim.defects._parameter_patches import in_blocks, kce, programmed
-from harness.sim.defects.defect import Defect, Sound, wraps
+from harness.sim.defects.defect import Defect, Sound, around, wraps
+from harness.sim.defects.modbus_patches import controller
+from harness.testbed.endpoints import Endpoint
 
 
 def _ends_with_first_group(_: object, sound: Sound) -> range:
@@ -65,6 +67,16 @@ def _hides_at_lamp(_: object, sound: Sound) -> dict[str, int]:
     return shown | {"OBIT": shown["OBIT"] & ~int(Lamp.AT)}
 
 
+def _powered_controller(port: Endpoint) -> bool:
+    return controller(port) and bool(port.device.power and port.device.power.keeps_parameters)
+
+
+def _saves_first_group(port: Any) -> None:
+    values = port.logic.values
+    factory = {key: value for key, value in values.items() if key[1] == 2}
+    around(port.logic, "reset", lambda sound: (sound(), values.update(factory)))
+
+
 DEFECTS = (
     Defect(
         "joined-programme-ends-early",
@@ -114,4 +126,5 @@ DEFECTS = (
         kce,
         wraps("logic.obey", lambda _, sound, command: command == Command.AUTOMATIC or sound(command)),
     ),
+    Defect("second-group-not-saved", "power-off loses the second group", _powered_controller, _saves_first_group),
 )

@@ -13,6 +13,7 @@ from harness.sim.defects._parameter_patches import kce, kce_allowing, programmed
 from harness.sim.defects._slave_patches import at_boot
 from harness.sim.defects._tcp_fits import serial
 from harness.sim.defects.defect import Defect, Patch, Sound, around, wraps
+from harness.sim.defects.modbus_patches import controller
 from harness.sim.devices._modbus_slave import Refusal
 from harness.testbed.endpoints import Endpoint
 
@@ -130,6 +131,17 @@ def _refuses_high_limit(port: Any, sound: Sound, parameter: Parameter, value: in
     sound(parameter, value)
 
 
+def _block_unsigned(_: Any, sound: Sound, table: Table, address: int, values: Sequence[int]) -> None:
+    if len(values) > 1 and max(values) >= 0x8000:
+        raise Refusal(Outcome.ILLEGAL_VALUE)
+    sound(table, address, values)
+
+
+def _checks_first_group(port: Any, sound: Sound, parameter: Parameter, value: int) -> None:
+    if port.logic.key(parameter)[1] != 2:
+        sound(parameter, value)
+
+
 DEFECTS = (
     Defect("block-checks-first-value", "10H checks the range of its first value only", kce, _checks_first_of_block),
     Defect("limits-read-at-boot", "set points obey the PVLO and PVHI of the last power-on", kce, _limits_from_boot),
@@ -187,4 +199,16 @@ DEFECTS = (
     Defect("a2t2-ends-at-5959", "A2T2 refuses 5960 to 5999", kce, _takes("A2T2", range(5960))),
     Defect("svos-lowest-refused", "SVOS refuses -1000, the end of its range", kce, _takes("SVOS", range(-999, 1001))),
     Defect("std-takes-7", "Std accepts 7, one past its last code", kce, _takes("Std", range(8))),
+    Defect(
+        "block-values-unsigned",
+        "10H of several parameters refuses a negative value that 06H takes",
+        controller,
+        wraps("logic.store", _block_unsigned),
+    ),
+    Defect(
+        "second-group-unchecked",
+        "the segments of the second group take any value",
+        controller,
+        wraps("logic.check_setting", _checks_first_group),
+    ),
 )

@@ -5,7 +5,7 @@ from typing import Any
 from harness.catalog.kv_control import Master
 from harness.protocols.modbus import MAX_PDU, Function, Read, byte_count
 from harness.sim.defects._mode_fits import kv_master
-from harness.sim.defects.defect import Defect, Sound, wraps
+from harness.sim.defects.defect import Defect, Sound, changes, wraps
 from harness.sim.ports._kv_master import KvMasterPort
 
 _MOST_READ_WORDS = 125
@@ -78,5 +78,11 @@ DEFECTS = (
         "the reply to function 17H is stored in byte units whatever the storage unit",
         kv_master,
         wraps("store", _stores_17_in_bytes),
+    ),
+    Defect(
+        "master-parity-error-times-out",
+        "a reply with wrong parity is dropped, and ends as a timeout",
+        lambda port: kv_master(port) and "N" not in (port.bus.framing or "N"),
+        changes("tap.hear_noise", lambda _: lambda: None),
     ),
 )

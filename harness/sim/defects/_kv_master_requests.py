@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from harness.catalog.kv_control import Master
-from harness.protocols.modbus import CLEAR_COUNTERS, LOOP_BACK, Diagnostic, Function, Read, ReadWrite, Table
+from harness.protocols.modbus import CLEAR_COUNTERS, LOOP_BACK, Diagnostic, Function, Read, ReadWrite, Table, WriteMany
 from harness.sim.defects._mode_fits import kv_master
 from harness.sim.defects.defect import Defect, Sound, wraps
 from harness.sim.defects.relay_patches import request_limit
@@ -88,6 +88,13 @@ def _clears_with_10h(_: object, sound: Sound) -> Any:
     return Diagnostic(0x10) if request == Diagnostic(CLEAR_COUNTERS) else request
 
 
+def _coil_byte_too_many(port: KvMasterPort, sound: Sound) -> object:
+    request = sound()
+    if isinstance(request, WriteMany) and request.table is Table.COILS and request.count % 8 == 0:
+        return WriteMany(Table.COILS, request.address, request.count, port.data(request.count // 8 + 1))
+    return request
+
+
 DEFECTS = (
     Defect(
         "master-checks-unused-sub-function",
@@ -155,5 +162,11 @@ DEFECTS = (
         "the clear of the event counter goes out as sub-function 0010H",
         kv_master,
         wraps("compose", _clears_with_10h),
+    ),
+    Defect(
+        "master-whole-coil-bytes-one-more",
+        "0FH with a multiple of 8 coils carries one byte too many",
+        kv_master,
+        wraps("compose", _coil_byte_too_many),
     ),
 )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from harness.catalog.kv_control import Master
+from harness.catalog.kv_control import Change, Master
 from harness.protocols.framing import crc16
 from harness.sim.defects._master_patches import cuts_time
 from harness.sim.defects._mode_fits import kv_master
@@ -83,6 +83,14 @@ def _appends_crc_again(port: KvMasterPort, sound: Sound, frame: bytes) -> Any:
     return sound(frame)
 
 
+def _keeps_retries(port: KvMasterPort, sound: Sound, change: Change) -> object:
+    before = port.relays.applied[Master.RETRIES]
+    result = sound(change)
+    if not port.relays.get(Master.RETRIES.wanted):
+        port.relays.show(Master.RETRIES, before)
+    return result
+
+
 DEFECTS = (
     Defect(
         "master-retry-sends-reply",
@@ -137,5 +145,11 @@ DEFECTS = (
         "a retry wait above 1 s is applied as 1 s",
         kv_master,
         applies(Master.RETRY_WAIT, lambda wanted: 100 if wanted > 100 else None),
+    ),
+    Defect(
+        "master-retries-never-back-to-0",
+        "a retry count of 0 leaves the count as it was",
+        kv_master,
+        wraps("relays.take_settings", _keeps_retries),
     ),
 )

@@ -39,6 +39,10 @@ def _waits_from_last_command(port: KvMasterPort) -> None:
     wraps("relays.seconds", seconds)(port)
 
 
+def _broadcasts_at_once(port: KvMasterPort, sound: Sound, setting: Setting) -> object:
+    return 0.0 if setting is Master.SEND_WAIT and port.station == BROADCAST else sound(setting)
+
+
 DEFECTS = (
     Defect(
         "master-noise-ends-broadcast-delay",
@@ -75,5 +79,11 @@ DEFECTS = (
         "a receive timeout above 255 is applied without its high byte",
         kv_master,
         applies(Master.RECEIVE_TIMEOUT, lambda wanted: wanted & 0xFF if 255 < wanted <= 2000 else None),
+    ),
+    Defect(
+        "master-broadcast-skips-send-wait",
+        "a broadcast goes out without the send wait",
+        kv_master,
+        wraps("relays.seconds", _broadcasts_at_once),
     ),
 )

@@ -12,6 +12,7 @@ from harness.protocols.modbus import (
     LOOP_BACK,
     Diagnostic,
     Function,
+    ReadWrite,
     Request,
     written_span,
 )
@@ -134,6 +135,19 @@ def _leaves_17_uncounted(port: Any, sound: Sound, pdu: bytes) -> Any:
     return answer
 
 
+def _counts_both_halves(port: Any, sound: Sound, request: Request) -> bytes:
+    answer: bytes = sound(request)
+    port.logic.events += isinstance(request, ReadWrite)
+    return answer
+
+
+def _takes_back_event(port: Any, sound: Sound, pdu: bytes) -> bytes:
+    answer: bytes = sound(pdu)
+    if answer[0] & EXCEPTION_FLAG:
+        port.logic.events = max(port.logic.events - 1, 0)
+    return answer
+
+
 DEFECTS = (
     Defect(
         "station-failure-clears-counter",
@@ -213,5 +227,12 @@ DEFECTS = (
     ),
     Defect(
         "read-write-uncounted", "the event counter skips function 17H", kv, wraps("logic.respond", _leaves_17_uncounted)
+    ),
+    Defect("read-write-counted-twice", "17H counts as two events", kv, wraps("logic.execute", _counts_both_halves)),
+    Defect(
+        "exception-takes-back-an-event",
+        "an exception takes an event off the counter, though none was added",
+        kv,
+        wraps("logic.respond", _takes_back_event),
     ),
 )

@@ -6,8 +6,10 @@ from harness.catalog.kv_control import Change, Setting, Slave
 from harness.sim.defects._mode_fits import kv_ladder, kv_slave
 from harness.sim.defects._slave_patches import at_boot
 from harness.sim.defects.defect import Defect, Patch, Sound, around, wraps
+from harness.sim.defects.modbus_patches import kv
 from harness.sim.defects.relay_patches import never_falls
 from harness.sim.ports._kv_slave import KvSlavePort
+from harness.testbed.endpoints import Endpoint, by_ladder
 
 
 def _reads_low_byte(port: KvSlavePort, sound: Sound, change: Change) -> Any:
@@ -65,6 +67,31 @@ def _keeps_station_failure(port: Any) -> None:
     never_falls(Slave.NUMBERING.failed)(port)
 
 
+def _numbered_by_ladder(port: Endpoint) -> bool:
+    return kv(port) and by_ladder(port)
+
+
+def _drops_both(_: Any, sound: Sound, change: Change) -> None:
+    sound(Slave.NUMBERING)
+    sound(Slave.TIMING)
+
+
+def _shows_refused(port: Any, sound: Sound, change: Change) -> bool:
+    accepted: bool = sound(change)
+    port.relays.set(Slave.STATION.applied, port.relays.get(Slave.STATION.wanted))
+    return accepted
+
+
+def _compares_signed(_: Any, sound: Sound, station: int, pdu: bytes) -> None:
+    if station < 0x80:
+        sound(station, pdu)
+
+
+def _shows_refused_number(port: KvSlavePort, sound: Sound, change: Change) -> object:
+    port.relays.set(Slave.STATION.applied, port.relays.get(Slave.STATION.wanted))
+    return sound(change)
+
+
 DEFECTS = (
     Defect("station-without-request", "a station has effect without a request", kv_ladder, _takes_station(0)),
     Defect("station-by-level", "the station request acts on its level", kv_ladder, _takes_station(1)),
@@ -109,5 +136,29 @@ DEFECTS = (
         "the relay for a failed station change stays ON after the request falls",
         kv_slave,
         _keeps_station_failure,
+    ),
+    Defect(
+        "done-relays-drop-together",
+        "the fall of either request relay clears the done relays of both",
+        kv,
+        wraps("relays.drop", _drops_both),
+    ),
+    Defect(
+        "refused-station-shown",
+        "CM5005 shows a refused station number while the old one stays in use",
+        kv,
+        wraps("relays.take_station", _shows_refused),
+    ),
+    Defect(
+        "station-compared-signed",
+        "a station number above 127 is taken and shown, and never answers",
+        _numbered_by_ladder,
+        wraps("receive", _compares_signed),
+    ),
+    Defect(
+        "refused-station-shown",
+        "a refused number is shown as applied, while the old one goes on answering",
+        kv_slave,
+        wraps("renumber", _shows_refused_number),
     ),
 )

@@ -8,6 +8,7 @@ from harness.protocols.modbus import EXCEPTION_FLAG
 from harness.sim.defects._master_patches import unrequested
 from harness.sim.defects._mode_fits import kv_slave
 from harness.sim.defects._request_patches import loses
+from harness.sim.defects._tcp_fits import serial
 from harness.sim.defects.defect import Defect, Sound, wraps
 from harness.sim.defects.modbus_patches import kv
 from harness.sim.defects.relay_patches import applies
@@ -73,6 +74,19 @@ def _hurries_exceptions(port: Any, sound: Sound, frame: bytes, delay: float) -> 
     sound(frame, delay - port.send_delay * bool(frame[1] & EXCEPTION_FLAG))
 
 
+def _waits_after_bad_count(port: Any, sound: Sound, reply: bytes) -> bytes:
+    if reply[0] & EXCEPTION_FLAG and reply[1] == 3:
+        port.discard(b"")
+    frame: bytes = sound(reply)
+    return frame
+
+
+def _shorter_timer_wins(port: KvSlavePort, sound: Sound) -> None:
+    sound()
+    assert port.timeouts
+    port.timeouts = replace(port.timeouts, inter_character=min(port.timeouts.inter_character, port.timeouts.master))
+
+
 DEFECTS = (
     Defect("timing-without-request", "values are applied without a request", kv_slave, wraps("scan", _takes_timing)),
     Defect(
@@ -134,5 +148,17 @@ DEFECTS = (
         "a master timeout of 0 stands for 200 ms, not 2 s",
         kv_slave,
         applies(Slave.MASTER_TIMEOUT, lambda wanted: None if wanted else 20),
+    ),
+    Defect(
+        "bad-count-taken-for-damage",
+        "after exception 03 it is deaf for the master timeout",
+        serial(kv),
+        wraps("frame", _waits_after_bad_count),
+    ),
+    Defect(
+        "inter-character-cut-to-master-timeout",
+        "an inter-character timeout lasts no longer than the master timeout",
+        kv_slave,
+        wraps("follow_settings", _shorter_timer_wins),
     ),
 )

@@ -13,6 +13,7 @@ from harness.sim.defects.modbus_patches import serves, speaks
 from harness.sim.ports._modbus_slave import ModbusPort
 
 _czk_ascii = of_family(CZK, speaks(Encoding.ASCII))
+_DIGITS_AFTER_NINE = bytes.maketrans(b";<=>?", b"BCDEF")
 
 
 def _times_the_whole_frame(port: ModbusPort) -> None:
@@ -71,6 +72,11 @@ def _complements_lrc(port: Any, sound: Sound, pdu: bytes) -> Any:
     return port.framer.wrap(body + bytes([~sum(body) & 0xFF]))
 
 
+def _lrc_unpadded(_: Any, sound: Sound, reply: bytes) -> bytes:
+    frame: bytes = sound(reply)
+    return frame[:-4] + frame[-4:].removeprefix(b"0")
+
+
 DEFECTS = (
     Defect(
         "ascii-timeout-from-colon",
@@ -116,5 +122,17 @@ DEFECTS = (
     ),
     Defect(
         "lrc-ones-complement", "the LRC of every reply is one too low", _czk_ascii, wraps("frame", _complements_lrc)
+    ),
+    Defect(
+        "reply-lrc-unpadded",
+        "an LRC below 10H is sent as one digit",
+        speaks_ascii,
+        wraps("frame", _lrc_unpadded),
+    ),
+    Defect(
+        "signs-after-nine-are-digits",
+        "the characters 3BH to 3FH in an ASCII request count as B to F",
+        speaks_ascii,
+        wraps("take_in", lambda _, sound, data: sound(data.translate(_DIGITS_AFTER_NINE))),
     ),
 )

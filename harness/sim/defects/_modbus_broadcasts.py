@@ -1,5 +1,7 @@
 """Defects in how a Modbus slave takes broadcasts, and requests to other stations."""
 
+from typing import Any
+
 from harness.catalog.memory import Hazard
 from harness.protocols.modbus import BROADCAST, EXCEPTION_FLAG, written_span
 from harness.sim.defects._model_file_fits import is_alone, or_broadcasts
@@ -88,6 +90,19 @@ def _skips_broadcast(function: int) -> Patch:
     )
 
 
+def _stays_deselected(port: Any) -> None:
+    deselected = False
+
+    def receive(sound: Sound, station: int, pdu: bytes) -> None:
+        nonlocal deselected
+        if station != BROADCAST:
+            deselected = station != port.station
+        if station != BROADCAST or not deselected:
+            sound(station, pdu)
+
+    around(port, "receive", receive)
+
+
 DEFECTS = (
     Defect(
         "refused-broadcast-mutes-next",
@@ -121,4 +136,10 @@ DEFECTS = (
     ),
     Defect("mask-broadcast-dropped", "a broadcast of function 16H is not carried out", kv, _skips_broadcast(0x16)),
     Defect("coils-broadcast-dropped", "a broadcast of function 0FH is not carried out", czk, _skips_broadcast(0x0F)),
+    Defect(
+        "foreign-frame-costs-broadcasts",
+        "after a request to another station it ignores broadcasts until it is addressed",
+        serial(serves(0x03, 0x06)),
+        _stays_deselected,
+    ),
 )

@@ -16,6 +16,7 @@ from harness.protocols.modbus import (
     WriteOne,
 )
 from harness.sim.defects._slave_patches import at_boot, clears_below, czk, generic, may_write
+from harness.sim.defects._tcp_fits import serial
 from harness.sim.defects.defect import Defect, Sound, around, wraps
 from harness.sim.defects.modbus_patches import kv, limit, misreads, reply, serves
 from harness.sim.ports._modbus_slave import ModbusPort
@@ -97,6 +98,32 @@ def _only_sets_coils(port: Any, sound: Sound, request: Request) -> Any:
     return answer
 
 
+def _without_spare_byte(write: WriteMany) -> WriteMany:
+    has_spare = write.count % 8 == 0 and len(write.data) == write.count // 8 + 1
+    return replace(write, data=write.data[:-1]) if has_spare else write
+
+
+def _shifts_in_sign(_: Any, sound: Sound, table: Table, address: int, count: int) -> list[int]:
+    values: list[int] = sound(table, address, count)
+    rest = -address % 16  # of the first word
+    if table.bits == 1 and 0 < rest < count and values[rest - 1]:
+        values[rest:16] = [1] * len(values[rest:16])
+    return values
+
+
+def _mask_extends(port: Any, sound: Sound, request: Request) -> bytes:
+    answer: bytes = sound(request)
+    address = int.from_bytes(request.pdu[1:3], "big")
+    if request.function == Function.WRITE_COIL and address % 32 == 15:
+        port.logic.store(Table.COILS, address + 1, [int(request.pdu[3] != 0)] * 16)
+    return answer
+
+
+def _exception_in_echo(_: Any, sound: Sound, pdu: bytes) -> bytes:
+    answer: bytes = sound(pdu)
+    return answer + pdu[2:5] if answer[0] == Function.WRITE_COILS | EXCEPTION_FLAG else answer
+
+
 DEFECTS = (
     Defect(
         "coil-shadow-undoes-block",
@@ -176,5 +203,29 @@ DEFECTS = (
         "function 05 answers a value other than 0000 or FF00 with exception 02",
         generic(0x05),
         reply(None, lambda pdu: pdu[:1] + b"\x02" if pdu == _BAD_COIL_VALUE else pdu),
+    ),
+    Defect(
+        "spare-coil-byte-taken",
+        "0FH for a multiple of 8 coils also takes a byte count that is one too high",
+        serves(0x0F, room=8),
+        misreads(0x0F, _without_spare_byte),
+    ),
+    Defect(
+        "bit-read-shifts-in-sign",
+        "a read of bits from inside a word whose bit 15 is on shows the next word's first bits on",
+        serves(0x01, 0x05, room=32),
+        wraps("logic.load", _shifts_in_sign),
+    ),
+    Defect(
+        "coil-15-mask-extends",
+        "05H to bit 15 of a 32-bit word also switches the 16 coils above it",
+        serves(0x01, 0x05, room=64),
+        wraps("logic.execute", _mask_extends),
+    ),
+    Defect(
+        "exception-of-0f-echo-long",
+        "an exception to 0FH is as long as the normal reply",
+        serial(serves(0x0F)),
+        wraps("logic.respond", _exception_in_echo),
     ),
 )

@@ -179,6 +179,20 @@ def _checks_04_against_holding(port: Any, sound: Sound, request: Request) -> Any
     return bytes([request.function]) + sound(replace(request, table=Table.HOLDING))[1:]
 
 
+def _maps_long_counters(port: Endpoint) -> bool:
+    return plc(port) and any(area.step > 1 for area in port.profile.areas)
+
+
+def _low_word_extends(port: Any, sound: Sound, table: Table, address: int, values: Sequence[int]) -> None:
+    sound(table, address, values)
+    area = port.logic.profile.area_at(table, address)
+    if area and area.step > 1 and len(values) > 1:
+        cells = port.device.cells(area.kind)
+        for cell in area.cells(range(address, min(address + len(values), area.addresses.stop))):
+            if cells[cell] & 0x8000:
+                cells[cell] |= 0xFFFF0000
+
+
 DEFECTS = (
     Defect(
         "twin-table-from-last-read",
@@ -264,5 +278,11 @@ DEFECTS = (
         "function 04 at an unmapped address reads the holding registers there",
         generic(0x03, 0x04),
         wraps("logic.execute", _checks_04_against_holding),
+    ),
+    Defect(
+        "long-counter-low-word-signed",
+        "a 32-bit counter that is written with a low word of 8000H or more gets the high word FFFFH",
+        _maps_long_counters,
+        wraps("logic.store", _low_word_extends),
     ),
 )

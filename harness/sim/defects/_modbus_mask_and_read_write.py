@@ -74,6 +74,16 @@ def _counts_written_bytes(_: object, sound: Sound, request: Request) -> Any:
     return bytes([answer[0], len(request.write.data)]) + answer[2:] if isinstance(request, ReadWrite) else answer
 
 
+def _overlays_at_start(_: Any, sound: Sound, request: Request) -> bytes:
+    answer: bytes = sound(request)
+    if isinstance(request, ReadWrite):
+        read, write = request.read, request.write
+        if write.address < read.address < write.address + write.count:
+            size = 2 * min(read.count, write.address + write.count - read.address)
+            return answer[:2] + write.data[:size] + answer[2 + size :]
+    return answer
+
+
 DEFECTS = (
     Defect(
         "write-of-17-in-block-of-read",
@@ -140,5 +150,11 @@ DEFECTS = (
         "function 16H loses the high byte of its AND mask",
         generic(0x03, 0x16),
         misreads(0x16, lambda request: replace(request, and_mask=request.and_mask & 0xFF)),
+    ),
+    Defect(
+        "overlap-of-17-loses-offset",
+        "a read of 17H that starts inside its write shows the write's first values",
+        serves(0x17, room=3),
+        wraps("logic.execute", _overlays_at_start),
     ),
 )

@@ -119,6 +119,12 @@ def _skips_ffff(_: object, sound: Sound, request: Request) -> Any:
     )
 
 
+def _up_to_zero_word(write: WriteMany) -> WriteMany:
+    size = len(write.data)
+    end = next((at for at in range(0, size, 2) if write.data[at : at + 2] == b"\0\0"), size)
+    return replace(write, data=write.data[:end].ljust(size, b"\0"))
+
+
 DEFECTS = (
     Defect(
         "read-cache-outlives-broadcast",
@@ -174,5 +180,11 @@ DEFECTS = (
         "function 06 takes FFFFH for no value, and stores nothing",
         generic(0x03, 0x06),
         wraps("logic.execute", _skips_ffff),
+    ),
+    Defect(
+        "block-ends-at-zero-word",
+        "10H copies its values as a text, so all after the first 0000H are stored as 0",
+        serves(0x10, room=3),
+        misreads(0x10, _up_to_zero_word),
     ),
 )

@@ -12,6 +12,7 @@ kv_slave = kv_modbus.slave
 link_ladder = plc_link.ladder
 link_listener = plc_link.listener
 link_master = plc_link.master
+link_slave = plc_link.slave
 link_station = plc_link.station
 free = streams.free
 text = streams.text

@@ -59,6 +59,19 @@ def _pads_delimiter(port: Any, sound: Sound, data: bytes) -> Any:
     return sound(data + b"\0" * (len(delimiter) == 1 and data.endswith(delimiter)))
 
 
+def _header_halves_apart(port: NonProcedurePort, sound: Sound, data: bytes) -> None:
+    header = marker(port.framing.receive_header)
+    for at in range(len(data)):
+        if len(header) < 2 or port.gathered != header[:1] or data[at] == header[1]:
+            sound(data[at : at + 1])
+
+
+def _no_header_in_buffer_clear(port: NonProcedurePort, sound: Sound, on: bool) -> None:
+    sound(on)
+    if port.framing.mode == NonProcedure.BUFFER_CLEAR:
+        port.framing = replace(port.framing, receive_header=0)
+
+
 DEFECTS = (
     Defect(
         "free-split-delimiter-missed",
@@ -112,5 +125,17 @@ DEFECTS = (
         "a send delimiter of one byte is sent with a 00 after it",
         free,
         wraps("send", _pads_delimiter),
+    ),
+    Defect(
+        "free-header-halves-apart",
+        "the two bytes of a header count even with other bytes between them",
+        free,
+        wraps("take_in", _header_halves_apart),
+    ),
+    Defect(
+        "free-buffer-clear-lacks-header",
+        "buffer-clear mode overlooks the receive header",
+        free,
+        wraps("switch", _no_header_in_buffer_clear),
     ),
 )

@@ -6,7 +6,7 @@ from typing import Any
 from harness.catalog.kv_control import NonProcedure, Register
 from harness.sim.defects._mode_fits import free
 from harness.sim.defects._request_patches import loses
-from harness.sim.defects.defect import Defect, Sound, wraps
+from harness.sim.defects.defect import Defect, Sound, around, wraps
 from harness.sim.defects.relay_patches import never_falls, never_rises
 from harness.sim.ports._streams import NonProcedurePort
 
@@ -62,6 +62,26 @@ def _keeps_read_request(port: Any, sound: Sound) -> None:
     before = port.relays.get(NonProcedure.RECEIVED)
     sound()
     port.relays.set(NonProcedure.RECEIVED, before)
+
+
+def _defaults_once(port: NonProcedurePort) -> None:
+    is_used = False
+
+    def scan(sound: Sound) -> None:
+        nonlocal is_used
+        is_used = is_used and bool(port.relays.get(NonProcedure.DEFAULTS))
+        sound()
+
+    def switch(sound: Sound, on: bool) -> None:
+        nonlocal is_used
+        asked = port.relays.get(NonProcedure.DEFAULTS)
+        port.relays.set(NonProcedure.DEFAULTS, asked and not is_used)
+        sound(on)
+        port.relays.set(NonProcedure.DEFAULTS, asked)
+        is_used = is_used or bool(on and asked)
+
+    around(port, "scan", scan)
+    around(port, "switch", switch)
 
 
 DEFECTS = (
@@ -126,5 +146,8 @@ DEFECTS = (
         "in response mode the read request does not fall with the send request",
         free,
         wraps("stop_sending", _keeps_read_request),
+    ),
+    Defect(
+        "free-defaults-once", "a defaults request that stays ON acts on the first enable only", free, _defaults_once
     ),
 )

@@ -3,8 +3,8 @@
 from typing import Any
 
 from harness.catalog._plc_link import SharedArea
-from harness.sim.defects._mode_fits import link_listener, link_station, station_zero
-from harness.sim.defects.defect import Defect, Sound, wraps
+from harness.sim.defects._mode_fits import link_listener, link_master, link_station, station_zero
+from harness.sim.defects.defect import Defect, Sound, around, wraps
 from harness.sim.ports._plc_link import LinkPort
 
 
@@ -42,6 +42,28 @@ def _loses_bit_15(port: Any, sound: Sound, area: Any, cells: range, sender: obje
         port.device.cells(kind)[cell] &= 0x7FFF
 
 
+def _misses_changes_while_detached(port: LinkPort) -> None:
+    missed: dict[tuple[str, int], list[int]] = {}
+
+    def content(area: SharedArea, cells: range, sender: LinkPort) -> list[int]:
+        return list(sender.device.cells(sender.device.model.memory.kind(area.whole.prefix))[cells.start : cells.stop])
+
+    def show(sound: Sound, talking: dict[int, LinkPort], polled: list[int]) -> None:
+        for other in port.ports:
+            for area in port.areas if other.number in port.registered and other.number not in polled else ():
+                missed[area.whole.prefix, other.number] = content(area, area.shared(other.number), other)
+        sound(talking, polled)
+
+    def copy(sound: Sound, area: SharedArea, cells: range, sender: LinkPort) -> None:
+        key = area.whole.prefix, sender.number
+        if missed.get(key) != content(area, cells, sender):
+            missed.pop(key, None)
+            sound(area, cells, sender)
+
+    around(port, "show", show)
+    around(port, "copy", copy)
+
+
 DEFECTS = (
     Defect(
         "link-same-sum-not-copied",
@@ -68,4 +90,10 @@ DEFECTS = (
         wraps("copy", _relays_follow_words),
     ),
     Defect("link-words-15-bits", "link words arrive without bit 15", station_zero, wraps("copy", _loses_bit_15)),
+    Defect(
+        "link-rejoined-part-stale",
+        "what a slave wrote while detached does not arrive when it rejoins, until it writes again",
+        link_master,
+        _misses_changes_while_detached,
+    ),
 )

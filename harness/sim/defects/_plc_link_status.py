@@ -3,8 +3,8 @@
 from typing import Any
 
 from harness.catalog.kv_control import Change, Link
-from harness.sim.defects._mode_fits import link_master, station_zero
-from harness.sim.defects.defect import Defect, Sound, wraps
+from harness.sim.defects._mode_fits import link_master, link_slave, station_zero
+from harness.sim.defects.defect import Defect, Sound, around, wraps
 from harness.sim.defects.relay_patches import shows
 from harness.sim.ports._plc_link import LinkPort
 
@@ -39,6 +39,23 @@ def _swaps_sizes(port: Any, sound: Sound) -> None:
     port.relays.put(Link.CHANNELS, [port.link.words, port.link.channels])
 
 
+def _unready_after_refusal(port: LinkPort) -> None:
+    is_refused = False
+
+    def take_station(sound: Sound, change: Change) -> bool:
+        nonlocal is_refused
+        is_refused = not sound(change)
+        return not is_refused
+
+    def show(sound: Sound, *arguments: object) -> None:
+        sound(*arguments)
+        if is_refused:
+            port.relays.set(Link.READY, 0)
+
+    around(port.relays, "take_station", take_station)
+    around(port, "show", show)
+
+
 DEFECTS = (
     Defect(
         "link-longest-cycle-stays-0",
@@ -69,5 +86,11 @@ DEFECTS = (
         "the table of detached stations stays 0",
         station_zero,
         shows(Link.DETACHED.applied, lambda _: 0),
+    ),
+    Defect(
+        "link-refused-number-drops-ready",
+        "link ready falls after a refused number, though the old number goes on linking",
+        link_slave,
+        _unready_after_refusal,
     ),
 )

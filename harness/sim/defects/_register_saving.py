@@ -1,16 +1,17 @@
 """Defects in how a device of a model file saves its values, and in its busy time."""
 
+from collections.abc import Callable
 from typing import Any
 
-from harness.catalog._valid_values import ends
+from harness.catalog._valid_values import ends, is_valid
 from harness.catalog.memory import Hazard
 from harness.catalog.modbus import Parameter
-from harness.protocols.modbus import EXCEPTION_FLAG, Outcome, written_span
+from harness.protocols.modbus import EXCEPTION_FLAG, Function, Outcome, Request, Table, written_span
 from harness.sim.defects._model_file_fits import changeable
 from harness.sim.defects._parameter_patches import bounded_parameters, can_change, keeps_refused
 from harness.sim.defects._slave_patches import at_boot
 from harness.sim.defects._tcp_fits import serial
-from harness.sim.defects.defect import Defect, Sound, around, wraps
+from harness.sim.defects.defect import Defect, Fits, Sound, around, wraps
 from harness.sim.devices._modbus_slave import SlaveLogic
 from harness.testbed.endpoints import Endpoint
 
@@ -95,6 +96,57 @@ def _saves_before_checking(port: Any) -> None:
     at_boot(port, lambda: port.logic.words.update({each: it for each, it in saved.items() if each.stored}))
 
 
+def _saves(condition: Callable[[Parameter], object]) -> Fits:
+    return lambda port: bool(port.device.power) and can_change(lambda it: it.stored and condition(it))(port)
+
+
+def _is_single(parameter: Parameter) -> bool:
+    return parameter.table is Table.HOLDING and parameter.type.width == 1
+
+
+def _saves_by_both_functions(port: Endpoint) -> bool:
+    return bool(_saves(_is_single)(port)) and port.profile.functions.issuperset((0x06, 0x10))
+
+
+def _saves_high_word(port: Any, sound: Sound) -> None:
+    sound()
+    for parameter, words in port.logic.words.items():
+        if parameter.stored and parameter.type.is_float:
+            high = len(words) - 1 if parameter.low_first else 0
+            cut = [word if at == high else 0 for at, word in enumerate(words)]
+            if is_valid(parameter, parameter.decode(cut)):
+                port.logic.words[parameter] = cut
+
+
+def _saves_text_without_end(port: Any) -> None:
+    logic = port.logic
+    saved = {each: list(words) for each, words in logic.words.items() if each.stored and each.type.is_text}
+
+    def apply(sound: Sound, parameter: Parameter, words: list[int]) -> None:
+        sound(parameter, words)
+        if parameter in saved:
+            saved[parameter] = [new or old for new, old in zip(words, saved[parameter], strict=True)]
+
+    around(logic, "apply", apply)
+    around(logic, "reset", lambda sound: (sound(), logic.words.update(saved)))
+
+
+def _saves_only_by_06(port: Any) -> None:
+    logic = port.logic
+    saved = {each: words for each, words in logic.words.items() if each.stored and _is_single(each)}
+
+    def execute(sound: Sound, request: Request) -> bytes:
+        answer: bytes = sound(request)
+        if request.function == Function.WRITE_REGISTER:
+            parameter = logic.table.at(int.from_bytes(request.pdu[1:3], "big"))
+            if parameter in saved:
+                saved[parameter] = logic.words[parameter]
+        return answer
+
+    around(logic, "execute", execute)
+    around(logic, "reset", lambda sound: (sound(), logic.words.update(saved)))
+
+
 DEFECTS = (
     Defect(
         "busy-write-stored",
@@ -131,5 +183,23 @@ DEFECTS = (
         "a wrong value is not taken, and is there after a power cycle",
         _cycles_a_bounded,
         _saves_before_checking,
+    ),
+    Defect(
+        "saved-float-loses-low-word",
+        "a stored float has only its high word after a power cycle",
+        _saves(lambda it: it.type.is_float),
+        wraps("logic.reset", _saves_high_word),
+    ),
+    Defect(
+        "saved-text-regains-tail",
+        "a text is saved without its padding, so a longer old one shows behind it after a power cycle",
+        _saves(lambda it: it.type.is_text and it.type.width > 1),
+        _saves_text_without_end,
+    ),
+    Defect(
+        "block-write-not-saved",
+        "a stored value of one register survives a power cycle if 06H wrote it, and not if 10H did",
+        _saves_by_both_functions,
+        _saves_only_by_06,
     ),
 )

@@ -1,5 +1,6 @@
 """Defects in how a device of a model file checks and shows its values, singly or in a block."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -114,6 +115,17 @@ def _commits_refused_later(port: Any) -> None:
     around(port.logic, "shown", lambda sound, parameter: (staged.pop(parameter, None), sound(parameter))[1])
 
 
+def _has_whole_top(parameter: Parameter) -> bool:
+    return parameter.type.is_float and 0 < (top := ends(parameter)[1]) < 1e6 and top == int(top)
+
+
+def _checks_whole_part(_: Any, sound: Sound, parameter: Parameter, words: list[int]) -> Any:
+    value: Any = parameter.decode(words)
+    if _has_whole_top(parameter) and math.isfinite(value) and int(value) == ends(parameter)[1]:
+        return words
+    return sound(parameter, words)
+
+
 DEFECTS = (
     Defect(
         "full-text-loses-last",
@@ -156,5 +168,11 @@ DEFECTS = (
         "a wrong value is stored with the next sound write to another register",
         _has_bounded_pair,
         _commits_refused_later,
+    ),
+    Defect(
+        "float-top-checked-as-integer",
+        "a float is cut to an integer for its upper limit, so a fraction above it is taken",
+        can_change(_has_whole_top),
+        wraps("logic.check_setting", _checks_whole_part),
     ),
 )

@@ -95,6 +95,20 @@ def _counts_words(port: Any, sound: Sound, data: bytes) -> None:
         port.relays.set(Text.RECEIVED_LENGTH, (len(data) + 1) // 2)
 
 
+def _keeps_half_word(port: TextPort, sound: Sound, byte: bytes) -> None:
+    before = port.gathered or b""
+    sound(byte)
+    if byte == STX and len(before) % 2 and not port.word_unit:
+        port.gathered = before[-1:]
+
+
+def _sends_high_bytes(port: TextPort, sound: Sound) -> bytes:
+    data: bytes = sound()
+    if not port.word_unit:
+        return data
+    return b"".join(word.to_bytes(2).removeprefix(b"\0") for word in port.relays.words(Text.SEND_DATA, len(data)))
+
+
 DEFECTS = (
     Defect("text-stray-etx-repeats", "an ETX with no STX hands over the last text again", text, _stray_etx_repeats),
     Defect(
@@ -148,4 +162,16 @@ DEFECTS = (
         wraps("hand_over", _counts_words),
     ),
     Defect("text-error-sticks", "the receive error stays ON after a sound text", text, never_falls(Text.LINE_ERROR)),
+    Defect(
+        "text-restart-keeps-half-word",
+        "in byte units a second STX after an odd number of bytes keeps the last of them",
+        text,
+        wraps("take_byte", _keeps_half_word),
+    ),
+    Defect(
+        "text-word-unit-sends-high-bytes",
+        "in word units a high byte other than 00 is sent too",
+        text,
+        wraps("outgoing", _sends_high_bytes),
+    ),
 )
