@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from harness.catalog.discovery import gather
 from harness.sim.defects import defects
 from tests.support.benches import bench_of, saved, slave
 from tests.support.processes import hil
@@ -21,6 +22,10 @@ def test_no_defect_survives(share):
 
 def test_there_are_at_least_150():
     assert len(hil("mutate", "--list").stdout.splitlines()) == len(defects()) >= 150
+
+
+def test_no_two_have_one_name():
+    assert len(list(gather("harness.sim.defects", "DEFECTS"))) == len(defects())
 
 
 def test_survivor_is_listed(tmp_path):

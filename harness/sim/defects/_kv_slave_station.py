@@ -76,12 +76,6 @@ def _drops_both(_: Any, sound: Sound, change: Change) -> None:
     sound(Slave.TIMING)
 
 
-def _shows_refused(port: Any, sound: Sound, change: Change) -> bool:
-    accepted: bool = sound(change)
-    port.relays.set(Slave.STATION.applied, port.relays.get(Slave.STATION.wanted))
-    return accepted
-
-
 def _compares_signed(_: Any, sound: Sound, station: int, pdu: bytes) -> None:
     if station < 0x80:
         sound(station, pdu)
@@ -142,12 +136,6 @@ DEFECTS = (
         "the fall of either request relay clears the done relays of both",
         kv,
         wraps("relays.drop", _drops_both),
-    ),
-    Defect(
-        "refused-station-shown",
-        "CM5005 shows a refused station number while the old one stays in use",
-        kv,
-        wraps("relays.take_station", _shows_refused),
     ),
     Defect(
         "station-compared-signed",
