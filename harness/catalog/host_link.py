@@ -103,11 +103,11 @@ class Place:
     @property
     def step(self) -> int:
         """How many cells one element takes."""
-        return max(1, self.format.bits // self.operand.kind.bits)
+        return self.suffix.bits // self.operand.kind.bits or 1 if self.suffix else 1
 
     @property
     def most(self) -> int:
-        return self.operand.most // (2 if self.format.bits == 32 and self.operand.kind.bits < 32 else 1)
+        return self.operand.most // (2 if self.suffix and self.suffix.bits == 32 > self.operand.kind.bits else 1)
 
     @property
     def raw(self) -> "Place":

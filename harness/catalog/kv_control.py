@@ -18,6 +18,9 @@ class Register:
     number: int  # for Port0
     label: str
 
+    def __hash__(self) -> int:
+        return self.number  # the simulator looks registers up in each scan
+
     def name(self, port: PortName) -> str:
         return f"{self.prefix}{self.number + _PORTS.index(port) * _PORT_OFFSETS[self.prefix]}"
 

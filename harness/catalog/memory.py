@@ -87,11 +87,13 @@ def overlap(one: range, other: range) -> range:
 
 def without(whole: range, holes: Iterable[range]) -> list[range]:
     """The runs of `whole` that lie in none of `holes`."""
-    runs, start = [], whole.start
-    for hole in sorted(filter(None, holes), key=lambda hole: hole.start):
-        runs.append(range(start, min(hole.start, whole.stop)))
-        start = max(start, hole.stop)
-    return [run for run in (*runs, range(start, whole.stop)) if run]
+    runs, start, stop = [], whole.start, whole.stop
+    inside = [(hole.start, hole.stop) for hole in holes if hole and hole.start < stop and hole.stop > start]
+    for hole_start, hole_stop in sorted(inside):
+        if hole_start > start:
+            runs.append(range(start, hole_start))
+        start = max(start, hole_stop)
+    return [*runs, range(start, stop)] if start < stop else runs
 
 
 @dataclass(frozen=True)

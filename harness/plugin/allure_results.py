@@ -23,6 +23,7 @@ class AllureResults:
     def __init__(self, running: Running, *, simulated: bool) -> None:
         self._running = running
         self._simulated = simulated
+        self._folders: list[Path] = []
 
     def pytest_sessionstart(self, session: pytest.Session) -> None:
         allure_commons.plugin_manager.register(self)
@@ -30,6 +31,7 @@ class AllureResults:
         session.config.add_cleanup(lambda: self._running.logbook.do_chores())
         for plugin in allure_commons.plugin_manager.get_plugins():
             if isinstance(plugin, AllureFileLogger):
+                self._folders.append(plugin._report_dir)
                 plugin._report_item = partial(self._report_item, plugin._report_dir)
 
     @pytest.hookimpl(trylast=True)
@@ -70,21 +72,24 @@ class AllureResults:
         notes = [f"check {check.id}", *(f"observed {name}: {value}" for name, value in logbook.observations.items())]
         notes += [f"measured {each}" for each in logbook.measurements]
         file_name = f"{result.uuid}-attachment.txt"
-        logbook.put_off(partial(_attach, file_name, notes, logbook.sections))
+        logbook.put_off(partial(_attach, self._folders, file_name, notes, logbook.sections))
         result.attachments.append(Attachment(name="exchanges", source=file_name, type="text/plain"))
 
 
-def _attach(file_name: str, notes: list[str], sections: list[Section]) -> None:
+def _attach(folders: list[Path], file_name: str, notes: list[str], sections: list[Section]) -> None:
     text = visible("\n".join([*notes, transcript(sections)]))
-    allure_commons.plugin_manager.hook.report_attached_data(body=text, file_name=file_name)
+    for folder in folders:  # in place, since no result names it before it is whole
+        (folder / file_name).write_bytes(text.encode())
 
 
 def _write(folder: Path, item: Any) -> None:
-    path = folder / item.file_pattern.format(prefix=uuid.uuid4())
-    unfinished = path.with_suffix(".tmp")
-    unfinished.write_bytes(json.dumps(item, default=_fields).encode())
-    move(unfinished, path)
+    unfinished = folder / f"{(prefix := uuid.uuid4())}.tmp"
+    unfinished.write_bytes(_ENCODER.encode(item).encode())
+    move(unfinished, folder / item.file_pattern.format(prefix=prefix))
 
 
 def _fields(part: object) -> dict[str, object]:
     return {name: value for name, value in vars(part).items() if value or value is False}
+
+
+_ENCODER = json.JSONEncoder(default=_fields, check_circular=False)

@@ -80,7 +80,7 @@ class Timer(NamedTuple):
 
 def is_error(reply: str) -> bool:
     """E000 is a value in hex, not an error."""
-    return bool(re.fullmatch("E[0-9]", reply))
+    return len(reply) == 2 and reply[0] == "E" and reply[1] in "0123456789"
 
 
 def described(reply: str) -> str:

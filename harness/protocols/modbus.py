@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, IntEnum, StrEnum
+from itertools import chain
 from typing import Self
 
 BROADCAST = 0
@@ -78,16 +79,21 @@ class Span:
         return range(self.address, self.address + self.count)
 
 
+_AS_DIGITS = bytes.maketrans(b"\0\1", b"01")
+_BITS_OF = [tuple(byte >> place & 1 for place in range(8)) for byte in range(256)]
+
+
 def pack_values(table: Table, values: Sequence[int]) -> bytes:
     if table.bits == 16:
         return struct.pack(f">{len(values)}H", *values)
-    return sum(bool(bit) << place for place, bit in enumerate(values)).to_bytes((len(values) + 7) // 8, "little")
+    digits = bytes(map(bool, reversed(values))).translate(_AS_DIGITS)
+    return int(b"0" + digits, 2).to_bytes((len(values) + 7) // 8, "little")
 
 
 def unpack_values(table: Table, data: bytes, count: int) -> tuple[int, ...]:
     if table.bits == 16:
         return struct.unpack(f">{count}H", data)
-    return tuple(data[place // 8] >> place % 8 & 1 for place in range(count))
+    return tuple(chain.from_iterable(_BITS_OF[data[at]] for at in range((count + 7) // 8)))[:count]
 
 
 def byte_count(table: Table, count: int) -> int:

@@ -67,6 +67,8 @@ def space_of(place: Place, part: Part = Part.CURRENT, unit: int | None = None) -
 
 
 def change_of(command: str, profile: HostLinkProfile) -> Change | None:
+    if command.startswith(("RD ", "RDS ")):  # most are
+        return None
     name, *words = command.upper().split() or [""]
     if re.fullmatch(r"M\d*", name):
         return ModeChange(may_start=[name, *words] != ["M0"])

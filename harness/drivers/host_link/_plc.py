@@ -27,6 +27,7 @@ _ONLY_ASKS = re.compile(r"(C[RQ]|\?[KME]|RD[SEC]?|M[BW]R|URD)( .*)?", re.IGNOREC
 _PLAIN_WRITE = re.compile(r"(WR[SE]?|STS?|RSS?) (DM|EM|FM|ZF|W|MR|LR|B)[0-9].*", re.IGNORECASE)
 _COMMENT_TRIES, _COMMENT_PAUSE = 5, 0.5  # the manuals say to try again, and not how often
 _JUNK_LETTERS = frozenset(b"QK")  # no command that changes anything can be made of these
+_USUAL_REPLY = re.compile(rb"(OK|E\d|[-+ ,\d]+)\r\n")  # in which no other master's command can hide
 _REPLY_LIKE = re.compile(rb"(CC|CF|OK|E\d|\d\d)[ \d]*[\r\n]", re.IGNORECASE)
 
 
@@ -146,7 +147,8 @@ class Plc(Driver):
         is_harmless = only_asks or (_PLAIN_WRITE.fullmatch(command) and not (must_refuse or landing_search))
         self._remember(exchange, repeat if is_harmless else None, writes=not only_asks)
         self._transact(exchange, listening, pause)
-        self.rack.watch.inspect(exchange)
+        if exchange.extra or not _USUAL_REPLY.fullmatch(exchange.reply):
+            self.rack.watch.inspect(exchange)
         if landing_search and exchange.reply and not is_error(exchange.reply.strip().decode("latin-1")):
             exchange.aftermath = landing_search.search(sent)
         try:

@@ -4,7 +4,6 @@ import random
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import pairwise
 
 from harness.catalog.hardware import Interface
 from harness.protocols.framing import crc16
@@ -26,7 +25,7 @@ class Tap:
     only_for: int | None = None
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class _Burst:
     sender: Tap
     settings: Bus
@@ -65,23 +64,26 @@ class SimulatedBus:
             chance = self._chance
             # A parity error makes a byte no text, so that host link, with no checksum, cannot mistake it.
             data = bytes(byte ^ 0x80 if chance.random() < rate else byte for byte in data)
-        start = max(self.timeline.time, sender.free_at)
-        character = sender.settings.character_time
-        burst = _Burst(sender, sender.settings, data, start, start + len(data) * character)
+        timeline, character, length = self.timeline, sender.settings.character_time, len(data)
+        start = max(timeline.time, sender.free_at)
+        burst = _Burst(sender, sender.settings, data, start, start + length * character)
         sender.free_at = burst.end
-        self._bursts = [each for each in self._bursts if each.end >= self.timeline.time]
-        for other in self._bursts:
-            if other.sender is not sender and other.end > start and self._share_wires(sender, other.sender):
-                other.collisions.append((burst.start, burst.end))
-                burst.collisions.append((other.start, other.end))
+        earlier, self._bursts = self._bursts, []
+        for other in earlier:
+            if other.end >= timeline.time:
+                self._bursts.append(other)
+                if other.sender is not sender and other.end > start and self._share_wires(sender, other.sender):
+                    other.collisions.append((burst.start, burst.end))
+                    burst.collisions.append((other.start, other.end))
         self._bursts.append(burst)
         converters, devices = self._audience(sender)
         if devices:  # which act on a burst only at its end
-            self.timeline.at(burst.end, partial(self._deliver, burst, devices, 0, len(data)))
+            timeline.at(burst.end, partial(self._deliver, burst, devices, 0, length))
         if converters:  # which pass bytes on as they come
-            ends = [*range(1, len(data), max(1, int(self.slice_seconds / character)))] if character else []
-            for first, end in pairwise([0, *ends, len(data)]):
-                self.timeline.at(start + end * character, partial(self._deliver, burst, converters, first, end))
+            first = 0
+            for end in (*(range(1, length, int(self.slice_seconds / character) or 1) if character else ()), length):
+                timeline.at(start + end * character, partial(self._deliver, burst, converters, first, end))
+                first = end
         return burst.end
 
     def _audience(self, sender: Tap) -> tuple[list[Tap], list[Tap]]:

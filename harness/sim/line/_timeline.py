@@ -27,7 +27,7 @@ class Timeline:
         self.run_until(moment)
 
     def at(self, time: float, action: Callable[[], None]) -> None:
-        heapq.heappush(self._events, (max(time, self.time), next(self._order), action))
+        heapq.heappush(self._events, (time if time > self.time else self.time, next(self._order), action))
 
     @property
     def next_event(self) -> float | None:
@@ -35,9 +35,11 @@ class Timeline:
 
     def run_until(self, time: float, done: Callable[[], object] = bool) -> None:
         """Runs what is due up to `time`, or up to the moment when `done` becomes true."""
+        events = self._events
         while not done():
-            if not self._events or self._events[0][0] > time:
-                self.time = max(self.time, time)
+            if not events or events[0][0] > time:
+                if time > self.time:
+                    self.time = time
                 return
-            self.time, _, action = heapq.heappop(self._events)
+            self.time, _, action = heapq.heappop(events)
             action()

@@ -9,6 +9,7 @@ from harness.sim.devices._kv_plc import KvPlc
 from harness.sim.line._bus import SimulatedBus
 from harness.testbed.endpoints import Endpoint
 
+_OPENING = re.compile("CR(?: ([0-9]{2}))?")
 _LONGEST_LINE = 16384
 
 
@@ -38,7 +39,7 @@ class HostLinkPort(SimulatedPort):
         command = line.removeprefix("\n")
         if not self.logic.profile.serial:
             return self.logic.respond(command)
-        if opening := re.fullmatch("CR(?: ([0-9]{2}))?", command):
+        if opening := _OPENING.fullmatch(command):
             return self.open(opening[1])
         if not self.is_open:
             return BAD_COMMAND if self.station is None else None

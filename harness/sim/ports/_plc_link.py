@@ -9,6 +9,7 @@ from harness.testbed.endpoints import Endpoint
 
 _SETTLING_CYCLES = 4
 _KINDS = {"R": 0, "B": 1, "DM": 2, "W": 3}  # the manual does not give the codes
+_STATION_RELAYS = [(Link.LINKED.after(number), Link.ERROR.after(number)) for number in range(16)]
 
 
 class LinkPort(RelayPort):
@@ -80,10 +81,10 @@ class LinkPort(RelayPort):
         heard = talking if self.number in talking or self.endpoint.port.listen_only else {}
         relays.set(Link.READY, self.number != UNSET)
         self.show_settings()
-        for number in range(16):
-            relays.set(Link.LINKED.after(number), number in heard)
+        for number, (linked, error) in enumerate(_STATION_RELAYS):
+            relays.set(linked, number in heard)
             lost = number in polled and number not in heard and number > 0 and self.timeline.time >= self.blind_until
-            relays.set(Link.ERROR.after(number), lost if is_master else number == 0 and not heard)
+            relays.set(error, lost if is_master else number == 0 and not heard)
         for number, sender in heard.items():
             for area in self.areas if sender is not self else ():
                 self.copy(area, area.shared(number), sender)

@@ -38,7 +38,7 @@ class Relays:
             self.show(numbering.settings[0], UNSET if by_ladder or station is None else station)
 
     def get(self, register: Register) -> int:
-        cells, index = self._place(register)
+        cells, index = self._places.get(register) or self._place(register)
         return cells[index]
 
     def words(self, first: Register, count: int) -> list[int]:
@@ -46,7 +46,7 @@ class Relays:
         return list(cells[index : index + count])
 
     def set(self, register: Register, value: int) -> None:
-        cells, index = self._place(register)
+        cells, index = self._places.get(register) or self._place(register)
         cells[index] = value
 
     def put(self, first: Register, values: Sequence[int]) -> None:
