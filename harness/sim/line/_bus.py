@@ -42,6 +42,7 @@ class SimulatedBus:
         self.timeline = timeline
         self.settings = settings
         self.slice_seconds = 0.004  # how often the converter is handed what has come
+        self.whole_seconds = 0.0  # a burst that lasts no longer is handed over in one piece
         self._taps: list[Tap] = []
         self._audiences: dict[Tap, tuple[list[Tap], list[Tap]]] = {}
         self._bursts: list[_Burst] = []
@@ -80,8 +81,8 @@ class SimulatedBus:
         if devices:  # which act on a burst only at its end
             timeline.at(burst.end, partial(self._deliver, burst, devices, 0, length))
         if converters:  # which pass bytes on as they come
-            first = 0
-            for end in (*(range(1, length, int(self.slice_seconds / character) or 1) if character else ()), length):
+            first, is_sliced = 0, length * character > self.whole_seconds
+            for end in (*(range(1, length, int(self.slice_seconds / character) or 1) if is_sliced else ()), length):
                 timeline.at(start + end * character, partial(self._deliver, burst, converters, first, end))
                 first = end
         return burst.end

@@ -14,6 +14,7 @@ from harness.sim.rack import SimulatedRack
 from harness.testbed.schema import Bus, Supply
 
 _COARSE_SLICE = 0.05  # fewer events, and still well inside the time that the line waits for more
+_USB_FRAME = 0.001  # no converter hands over bytes more often
 
 
 class VirtualWire:
@@ -25,7 +26,7 @@ class VirtualWire:
         self._bus = bus
         self._timeline = bus.timeline
         if "latency_ms" not in bus.settings.model_fields_set:
-            bus.slice_seconds = _COARSE_SLICE
+            bus.slice_seconds, bus.whole_seconds = _COARSE_SLICE, _USB_FRAME
         self._received = bytearray()
         self.converter = SimulatedConverter(bus, self._received.extend)
 
