@@ -70,7 +70,7 @@ class CheckCollector:
             item.extra_keyword_matches.add(check.id)
             is_first = check.id in self._filter.failed_before
             item.stash[SHARED] = shared = None if is_first else self._filter.shared_batch(item)
-            item.stash[SHORT_WAITS] = not is_first and self._filter.shortens_waits(item)
+            item.stash[SHORT_WAITS] = self._filter.shortens_waits(item)
             item.stash[BATCH] = (not is_first, check.device, check.port, shared or item.path, *_batch_labels(item))
         session.config.stash[KNOWN] = len(items) + len(uncollected - set(seen))
         batches: dict[object, list[pytest.Item]] = {}

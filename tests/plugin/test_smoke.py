@@ -161,6 +161,16 @@ def test_frames_with_long_waits_are_left_out_unless_the_waits_may_be_shortened(t
     assert "czk" not in sample(tmp_path, nano_and_czk(allow=["outputs"]), test, [""])
 
 
+@pytest.mark.parametrize("profile", ["smoke", "nightly"])
+def test_faulty_frame_that_failed_in_the_baseline_is_sent_again(tmp_path, profile):
+    failed = "czk/rs485/damage/blank-checksum-is-ignored"
+    checks = [{"id": failed, "outcome": "failed"}]
+    (tmp_path / "run.json").write_text(json.dumps({"testbed": "old", "simulated": True, "checks": checks}))
+    options = ("--simulate", "--no-html", "--profile", profile, "--baseline", tmp_path)
+    ran = run(tmp_path, nano_and_czk(), *NO_ALLURE, "-k", "blank_checksum", options=options)
+    assert ran.checks[failed]["outcome"] == "passed"
+
+
 def seconds_of_a_faulty_frame(rack):
     czk = driver(rack, "czk")
     began = czk.clock.now()

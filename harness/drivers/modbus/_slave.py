@@ -156,10 +156,9 @@ class ModbusSlave(Driver):
         """A device that the testbed has forgotten answers this read, and so gets no write."""
         if (key := (self.endpoint.port.bus, station, "absent")) not in self.bench.undo.memo:
             read, wait = self._harmless_read(), max(each.device.response_ms for each in self._on_bus) / 1000
-            size = byte_count(read.table, read.count)
-            with self.overhearing(
-                station, read, bytes([read.function, size]) + bytes(size) if completes else None, wait
-            ):
+            zeros = bytes(byte_count(read.table, read.count))
+            reply = bytes([read.function, len(zeros)]) + zeros if completes else None
+            with self.overhearing(station, read, reply, wait):
                 self.bench.undo.memo[key] = True
 
     def _play(self, what: str, station: int, pdu: bytes, silence: float) -> Exchange:
