@@ -40,6 +40,20 @@ def test_write_leaves_its_neighbours_alone(slave, function):
         )
 
 
+@source(MODBUS_PROTOCOL, "6.5")
+@only(has(Function.WRITE_COIL))
+@only(lambda port: port.profile.write_limit(Table.COILS) >= 48)
+def test_coil_at_the_top_of_a_byte_or_word_changes_alone(slave):
+    """A coil at the top of a byte or a word, whose mask is negative if signed, changes alone"""
+    span = scratch(slave, Table.COILS, 48)
+    for value in (1, 0):
+        slave.write(span.table, span.address, held := [1 - value] * span.count)
+        for place in (at for at in range(32) if (span.address + at) % 8 == 7):
+            held[place] = value
+            slave.call(WriteOne.of(span.table, span.address + place, value))
+        expect_values(slave, span.table, span.address, held, "after function 05H wrote every eighth")
+
+
 @source(MODBUS_PROTOCOL, "4.2")
 @cases(table=writable_tables)
 def test_block_and_single_functions_agree_on_the_order(slave, table):

@@ -190,7 +190,7 @@ def test_failed_checks_put_back_too(tmp_path):
         "oven (KCE, station 2 on bus field) accepted OUTP = 1001; the limit is 1000 (KCE manual 6.1)\n"
         "  sent      02 06 00 01 03 E9 19 47\n"
         "  expected  exception 03\n"
-        "  got       02 06 00 01 03 E9 19 47   after 2.1 ms"
+        "  got       02 06 00 01 03 E9 19 47   after 2.8 ms"
     )
 
 
