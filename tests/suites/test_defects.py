@@ -15,7 +15,7 @@ SHARES = 2
 @pytest.mark.parametrize("share", range(SHARES))
 def test_no_defect_survives(share):
     names = sorted(defects())[share::SHARES]
-    done = hil("mutate", *(f"--defect={name}" for name in names))
+    done = hil("mutate", "--jobs=2", *(f"--defect={name}" for name in names))  # a share may be the last test to end
     assert re.search(rf"\n{len(names)} defects on \d+ devices: 0 survived\n", done.stdout), done.stdout + done.stderr
     assert done.returncode == 0
 
