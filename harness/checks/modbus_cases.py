@@ -7,17 +7,7 @@ from harness.catalog.modbus import Area
 from harness.checks._reads import probe_width, unmapped_place
 from harness.drivers.modbus._slave import ModbusSlave
 from harness.errors import CannotRun
-from harness.protocols.modbus import (
-    Function,
-    MaskWrite,
-    Read,
-    ReadWrite,
-    Request,
-    Span,
-    Table,
-    WriteMany,
-    WriteOne,
-)
+from harness.protocols.modbus import Function, MaskWrite, Read, ReadWrite, Request, Span, Table, WriteMany, WriteOne
 from harness.testbed.endpoints import Endpoint
 
 WRITES = {
